@@ -1,0 +1,1 @@
+"""Shipped cases, and the readers and writers of every input file."""

@@ -1,0 +1,1 @@
+"""Market data, network matrices and Pyomo builders. Nothing here solves."""

@@ -1,0 +1,1 @@
+"""The benchmark: `python -m cournet.scripts.benchmark [SECTION ...]`."""

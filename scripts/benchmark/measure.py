@@ -1,0 +1,36 @@
+"""Measuring time and memory for the benchmark."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
+    """What `work` returns, and its least wall time in seconds over the repeats."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        value = work()
+        times.append(time.perf_counter() - started)
+    return value, min(times)
+
+
+def isolated(work: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    """What a module-level function returns when run in a fresh process, and that process's peak memory in MB."""
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, work, arguments).result()
+
+
+def _with_peak(work: Callable[..., T], arguments: tuple[Any, ...]) -> tuple[T, float]:
+    value = work(*arguments)
+    if sys.platform == "linux":
+        # Here ru_maxrss would start from the parent's peak.
+        with open("/proc/self/status") as status:
+            return value, next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+    return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

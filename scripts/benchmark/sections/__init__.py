@@ -1,0 +1,1 @@
+"""One module per section of the benchmark. Each has `run(quick)`, which yields tables."""

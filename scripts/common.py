@@ -1,0 +1,106 @@
+"""The arguments that several commands take, and the way they all end."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from cournet.models.errors import InputError
+from cournet.scripts.terminal import show
+
+if TYPE_CHECKING:
+    from cournet.solvers.results.base import Result
+
+CaseArg = Annotated[str, typer.Argument(metavar="CASE", help="A case file, a folder of tables, or a shipped case.")]
+SetOpt = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change the case: carbon_price=26, 'bus.*.demand*=1.1'."),
+]
+JsonOpt = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+OutOpt = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Also save the result, as JSON.")]
+FullOpt = Annotated[bool, typer.Option("--full", help="Print every row of long tables.")]
+ToleranceOpt = Annotated[
+    float | None, typer.Option(help="The gain allowed, as a share of the largest profit.", show_default="1e-6")
+]
+TimeLimitOpt = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best so far.")]
+SeedOpt = Annotated[int, typer.Option(help="Seed of the random starts.")]
+EngineOpt = Annotated[str, typer.Option(help="Best-response engine: auto, regions, mip or nlp.")]
+SolverOpt = Annotated[str | None, typer.Option(help="Solver of the mip engine: highs, scip or gurobi.")]
+MethodOpt = Annotated[str, typer.Option(help="auto, sequential, diagonalization, all-kkt or candidates.")]
+BehaviourOpt = Annotated[
+    str,
+    typer.Option(
+        help="cournot, competitive, fixed-flows, fixed-premia, fixed-state, critical, bilateral or arbitrage."
+    ),
+]
+AllOpt = Annotated[bool, typer.Option("--all", help="Find every pure equilibrium, or prove that there is none.")]
+MixedOpt = Annotated[bool, typer.Option("--mixed", help="Find a mixed equilibrium if no pure one turns up.")]
+StartOpt = Annotated[Path | None, typer.Option(metavar="PROFILE", help="Start the search here.")]
+StartsOpt = Annotated[int | None, typer.Option(help="How many starting points to try.")]
+RoundsOpt = Annotated[int | None, typer.Option(help="The most rounds of best responses from one start.")]
+DampingOpt = Annotated[
+    float | None, typer.Option(help="The share of the old outputs that diagonalization keeps.", show_default="0.5")
+]
+WeightOpt = Annotated[
+    list[str] | None,
+    typer.Option("--weight", metavar="FIRM:REGIME=W", help="For critical: a firm's weight on a regime, as B:none=2."),
+]
+
+
+def parse_weights(texts: list[str] | None) -> dict[str, dict[str, float]] | None:
+    """The values of --weight, keyed by firm and then regime."""
+    weights: dict[str, dict[str, float]] = {}
+    for text in texts or ():
+        target, _, value = text.rpartition("=")
+        firm, _, regime = target.partition(":")
+        try:
+            weights.setdefault(firm, {})[regime] = float(value)
+        except ValueError:
+            regime = ""
+        if not regime:
+            raise InputError(f"--weight {text!r} is not FIRM:REGIME=WEIGHT, as in B:none=2")
+    return weights or None
+
+
+def check_out(out: Path | None) -> None:
+    """Refuse a file that cannot be written before the work starts, not after."""
+    if out is not None and not out.parent.is_dir():
+        raise InputError(f"{out}: cannot write it: the folder {out.parent} does not exist")
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keep whatever a compiled solver prints out of standard output."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def finish(work: Callable[[], "Result"], *, as_json: bool, out: Path | None, full: bool = False) -> NoReturn:
+    """Do a command's work, print and save its result, and exit with the code of its status."""
+    from cournet.cases.files import write_text
+
+    check_out(out)
+    if out is not None and out.suffix.lower() in (".toml", ".csv", ".xlsx", ".parquet", ".html"):
+        raise InputError(f"{out}: a result is saved as JSON; give --out a name that ends in .json")
+    with stdout_to_stderr():
+        result = work()
+    try:
+        if out is not None:
+            write_text(out, result.to_json() + "\n")
+    finally:
+        if as_json:
+            print(result.to_json())
+        else:
+            show(result, full=full)
+    raise typer.Exit(result.exit_code)

@@ -1,0 +1,1 @@
+"""Dispatch, best responses, equilibrium methods and their results."""

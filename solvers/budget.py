@@ -1,0 +1,82 @@
+"""Time limits, Ctrl-C and progress: how a long computation learns that it should stop."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A deadline that loops poll. Nothing is cancelled from outside, so what has been proved so far stays valid."""
+
+    deadline: float = math.inf
+    progress: Progress | None = None
+    started: float = field(default_factory=time.monotonic)
+    interrupt: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left: infinite without a limit, and zero after Ctrl-C."""
+        return 0.0 if self.interrupt.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the budget ran out, in the words that results use."""
+        return "interrupted" if self.interrupt.is_set() else "time limit" if self.expired else None
+
+    def share(self, fraction: float = 1.0, at_most: float = math.inf) -> "Budget":
+        """A budget for one part of the work, which ends no later than this one."""
+        return replace(self, deadline=min(self.deadline, time.monotonic() + min(self.remaining * fraction, at_most)))
+
+    def say(self, message: str) -> None:
+        if self.progress is not None:
+            self.progress(message)
+
+
+_enclosing: ContextVar[Budget | None] = ContextVar("budget", default=None)
+
+
+@contextmanager
+def running(time_limit: float | None = None, progress: Progress | None = None) -> Iterator[Budget]:
+    """The budget of one public call. The first Ctrl-C ends it; a second raises KeyboardInterrupt.
+
+    A call inside another shares the outer deadline and Ctrl-C, so a study that loops over solves stops as a whole.
+    """
+    outer = _enclosing.get()
+    deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+    if outer is None:
+        budget = Budget(deadline, progress)
+    else:
+        budget = Budget(min(deadline, outer.deadline), progress, interrupt=outer.interrupt)
+
+    def on_interrupt(*_: object) -> None:
+        if budget.interrupt.is_set():
+            raise KeyboardInterrupt
+        budget.interrupt.set()
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    catches = in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if catches:
+        signal.signal(signal.SIGINT, on_interrupt)
+    token = _enclosing.set(budget)
+    try:
+        yield budget
+    finally:
+        _enclosing.reset(token)
+        if catches:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,1 @@
+"""Searches for pure equilibria, and their certificates."""

@@ -1,0 +1,1 @@
+"""Engines that find a firm's best response."""

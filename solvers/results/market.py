@@ -1,0 +1,192 @@
+"""Results of the Cournot game: a dispatch, a best response, and a profile with its certificate."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from cournet.solvers.results.base import Record, Result
+from cournet.solvers.results.table import Cell, Table
+
+ACCOUNTS = {
+    "consumer_surplus": "Consumer surplus",
+    "total_profit": "Firms' profit",
+    "price_taker_surplus": "Price-takers' surplus",
+    "congestion_rent": "Congestion rent",
+    "carbon_revenue": "Carbon revenue",
+    "welfare": "Total welfare",
+    "cost": "Production cost",
+    "consumer_payment": "Consumers' payment",
+    "emissions": "Emissions (t)",
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Outcome(Record):
+    """A cleared market and its accounts. docs/results.md defines each field. All are empty if nothing cleared."""
+
+    output: dict[str, float] = field(default_factory=dict)
+    price: dict[str, float] = field(default_factory=dict)
+    flow: dict[str, float] = field(default_factory=dict)
+    profit: dict[str, float] = field(default_factory=dict)
+    consumption: dict[str, float] = field(default_factory=dict)
+    fringe: dict[str, float] = field(default_factory=dict)
+    spill: dict[str, float] = field(default_factory=dict)
+    shortage: dict[str, float] = field(default_factory=dict)
+    binding: list[str] = field(default_factory=list)
+    """The lines and links at a limit."""
+    binding_limits: list[str] = field(default_factory=list)
+    """Every limit that is reached, in words."""
+    prices_unique: bool | None = None
+    mean_price: float | None = None
+    cost: float | None = None
+    losses: float | None = None
+    consumer_payment: float | None = None
+    consumer_surplus: float | None = None
+    total_profit: float | None = None
+    price_taker_surplus: float | None = None
+    congestion_rent: float | None = None
+    emissions: float | None = None
+    carbon_revenue: float | None = None
+    welfare: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MarketResult(Outcome, Result):
+    """A cleared market beside the competitive benchmark."""
+
+    kind: ClassVar[str] = "market.dispatch"
+
+    competitive: Outcome | None = None
+    markup: dict[str, float | None] = field(default_factory=dict)
+    """Each firm's Lerner index: (price - marginal cost) / price, weighted by its units' outputs."""
+
+    def row(self) -> dict[str, Cell]:
+        row = super().row()
+        first = ("status", "output.", "price.", "profit.")
+        ordered = {name: row[name] for start in first for name in row if name.startswith(start)}
+        # Spill and shortage list only the buses that have any, and a sweep's columns should not vary.
+        ordered |= {name: value for name, value in row.items() if not name.startswith(("spill.", "shortage."))}
+        if self.price:
+            ordered |= {"spill": sum(self.spill.values(), 0.0), "shortage": sum(self.shortage.values(), 0.0)}
+            ordered["binding"] = "; ".join(self.binding)
+        if self.competitive is not None:
+            shown = ("mean_price", "consumer_surplus", "emissions", "welfare")
+            ordered |= {f"competitive.{name}": self.competitive[name] for name in shown}
+        return ordered
+
+    def tables(self) -> list[Table]:
+        if not self.price:
+            return []
+        base = self.competitive or Outcome()
+        tables = [self.firm_table(), self._units(base), self._buses(base), self._lines(base), self._accounts(base)]
+        return [table for table in tables if table.rows]
+
+    def firm_columns(self) -> dict[str, dict[str, Any]]:
+        """The columns of the table of firms, each keyed by firm. Subclasses add theirs."""
+        markup = {firm: None if value is None else round(100 * value, 1) for firm, value in self.markup.items()}
+        benchmark = self.competitive.profit if self.competitive else {}
+        return {"Profit": self.profit, "Competitive profit": benchmark, "Mark-up %": markup}
+
+    def firm_table(self) -> Table:
+        columns = self.firm_columns()
+        rows = [[firm, *(column.get(firm) for column in columns.values())] for firm in self.profit]
+        return Table("Firms", ["Firm", *columns], rows)
+
+    def _defined(self, table: str) -> dict[str, dict[str, Any]]:
+        return {row["name"]: row for row in (self.definition or {}).get(table, [])}
+
+    def _units(self, base: Outcome) -> Table:
+        units = self._defined("unit")
+        rows: list[list[Cell]] = []
+        interest = []
+        for name, output in self.output.items():
+            unit = units.get(name, {})
+            rows.append([name, unit.get("firm"), unit.get("bus"), output, base.output.get(name), unit.get("capacity")])
+            interest.append(float("inf") if "firm" in unit else output)
+        columns = ["Unit", "Firm", "Bus", "Output", "Competitive", "Capacity"]
+        return Table("Units", columns, rows, interest, "strategic units, then the largest outputs")
+
+    def _buses(self, base: Outcome) -> Table:
+        columns: dict[str, dict[str, float]] = {
+            "Price": self.price,
+            "Competitive": base.price,
+            "Consumption": self.consumption,
+        }
+        optional = {"Fringe": self.fringe, "Spill": self.spill, "Shortage": self.shortage}
+        columns |= {title: values for title, values in optional.items() if values}
+        rows: list[list[Cell]] = [[bus, *(column.get(bus) for column in columns.values())] for bus in self.price]
+        ends = min(self.price, key=self.price.__getitem__), max(self.price, key=self.price.__getitem__)
+        interest = [float("inf") if bus in ends else self.consumption.get(bus, 0.0) for bus in self.price]
+        return Table("Buses", ["Bus", *columns], rows, interest, "the cheapest, the dearest and the largest loads")
+
+    def _lines(self, base: Outcome) -> Table:
+        branches, binding = self._defined("line") | self._defined("link"), set(self.binding)
+        rows: list[list[Cell]] = []
+        interest = []
+        for name, flow in self.flow.items():
+            branch = branches.get(name, {})
+            capacity = branch.get("capacity", branch.get("max_flow" if flow >= 0 else "min_flow"))
+            rows.append(
+                [name, branch.get("from"), branch.get("to"), flow, base.flow.get(name), capacity, name in binding]
+            )
+            interest.append(2.0 if name in binding else abs(flow / capacity) if capacity else 0.0)
+        columns = ["Line", "From", "To", "Flow", "Competitive", "Capacity", "Binding"]
+        return Table("Lines", columns, rows, interest, "the most loaded")
+
+    def _accounts(self, base: Outcome) -> Table:
+        rows: list[list[Cell]] = []
+        for name, title in ACCOUNTS.items():
+            here, there = self[name], base[name]
+            if here or there or name == "welfare":
+                rows.append([title, here, there, None if here is None or there is None else here - there])
+        return Table("Welfare", ["Account", "Here", "Competitive", "Change"], rows)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class BestResponse(MarketResult):
+    """The market when one firm plays its best response."""
+
+    kind: ClassVar[str] = "market.best-response"
+
+    firm: str
+    bound: float | None = None
+    """A proved upper bound on the firm's profit, if the engine has one."""
+    present_profit: float | None = None
+    engine: str = ""
+
+
+@dataclass(frozen=True)
+class Deviation(Record):
+    """Outputs for one firm's units, and the profit that clearing the market at them gives it."""
+
+    output: dict[str, float]
+    profit: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Certificate(MarketResult):
+    """A profile with what each firm could gain by leaving it: the result of `verify` and `solve`."""
+
+    kind: ClassVar[str] = "market.certificate"
+
+    gain: dict[str, float | None] = field(default_factory=dict)
+    """A proved upper bound on each firm's gain from deviating alone; None where there is none."""
+    deviation: dict[str, Deviation] = field(default_factory=dict)
+    tolerance: float | None = None
+    allowed_gain: float | None = None
+    """The tolerance in money: the largest gain that still counts as an equilibrium."""
+    engine: str = ""
+
+    def firm_columns(self) -> dict[str, dict[str, Any]]:
+        return super().firm_columns() | {"Gain at most": self.gain}
+
+    def tables(self) -> list[Table]:
+        tables = super().tables()
+        rows: list[list[Cell]] = [
+            [firm, unit, self.output.get(unit), output, move.profit - self.profit[firm]]
+            for firm, move in self.deviation.items()
+            if firm in self.profit
+            for unit, output in move.output.items()
+        ]
+        if rows:
+            tables.insert(1, Table("Deviations", ["Firm", "Unit", "Output", "Deviates to", "Firm gains"], rows))
+        return tables

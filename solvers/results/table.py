@@ -1,0 +1,70 @@
+"""A table of a result, as the terminal, a report and a DataFrame each show it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Cell = str | float | int | bool | None
+
+SIGNIFICANT_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under column titles. The first column labels the rows."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    interest: Sequence[float] | None = None
+    """A score for each row. A display that is short of room keeps the highest; without scores it shows every row."""
+    shortened: str = ""
+    """Which rows a shortened display keeps, such as "the most loaded"."""
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows), columns=list(self.columns)).set_index(self.columns[0])
+
+    def cells(self, at_most: int | None = None) -> list[list[str]]:
+        """The rows as text, with each column's numbers rounded alike."""
+        rows = list(self.rows)
+        if at_most is not None and self.interest is not None and len(rows) > at_most:
+            score = self.interest
+            rows = [rows[index] for index in sorted(sorted(range(len(rows)), key=lambda row: -score[row])[:at_most])]
+        places = [_decimal_places(column) for column in zip(*rows, strict=True)]
+        return [[_cell(value, count) for value, count in zip(row, places, strict=True)] for row in rows]
+
+    def is_numeric(self, column: int) -> bool:
+        return any(isinstance(row[column], int | float) and not isinstance(row[column], bool) for row in self.rows)
+
+
+def number(value: float) -> str:
+    """A number for a sentence."""
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value + 0.0:,.{SIGNIFICANT_DIGITS}g}"
+
+
+def _decimal_places(column: Sequence[Cell]) -> int | None:
+    """Enough places for the column's largest number, or None where all are so small that they need an exponent."""
+    sizes = [abs(value) for value in column if isinstance(value, float) and math.isfinite(value)]
+    largest = max(sizes, default=0.0)
+    if 0 < largest < 1e-4:
+        return None
+    places = max(0, SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest))) if largest else 0
+    while places and all(round(size, places) == round(size, places - 1) for size in sizes):
+        places -= 1
+    return places
+
+
+def _cell(value: Cell, places: int | None) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value + 0.0:.2g}" if places is None else f"{round(value, places) + 0.0:,.{places}f}"
+    return f"{value:,}" if isinstance(value, int) else value

@@ -1,0 +1,1 @@
+"""Sweeps, comparisons, planning and reports."""

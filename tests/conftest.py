@@ -1,0 +1,3 @@
+from cournet.scripts.cli import use_one_blas_thread
+
+use_one_blas_thread()
