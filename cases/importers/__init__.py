@@ -1,0 +1,1 @@
+"""Turning network files into cases."""
