@@ -1,0 +1,1 @@
+"""Pictures of results and sweeps, and the page that holds them."""
