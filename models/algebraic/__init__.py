@@ -1,0 +1,1 @@
+"""Pyomo models of the market. They are built here and solved elsewhere."""
