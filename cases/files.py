@@ -49,6 +49,12 @@ def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
     raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
 
 
+def name_from(path: PathLike) -> str:
+    """What a case is called if its file does not say: the file's name without its suffix, or the folder's name."""
+    whole = Path(os.path.abspath(path))
+    return (whole.name if whole.is_dir() else whole.stem).encode(errors="replace").decode()
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch path with the same suffix, which takes the place of `path` only if the block succeeds."""

@@ -1,16 +1,24 @@
 """Opening a case: a shipped one by name, a TOML file, a workbook or a folder of tables."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from cournet.cases.changes import Changes, modify
-from cournet.cases.files import PathLike, read_text
-from cournet.cases.parse import parse_case
+from cournet.cases.files import PathLike, name_from, read_text
+from cournet.cases.parse import check_case_size, parse_case
+from cournet.cases.saved import read_json
 from cournet.models.errors import InputError, suggestion
 from cournet.models.schema import GameCase
 
 SHIPPED = Path(__file__).parent / "data"
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".numbers")
+
+_DEEP_KEY = re.compile(r"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){200}""", re.MULTILINE)
+"""The TOML parser's memory grows with the square of a key's depth."""
 
 
 def case_names() -> list[str]:
@@ -35,17 +43,26 @@ def load_case(path_or_name: PathLike, set: Changes = ()) -> GameCase:
     holds_tables = os.path.isdir(path) and any(path.glob("*.[cC][sS][vV]"))
     if not os.path.exists(path) or (os.path.isdir(path) and not holds_tables and str(path_or_name) in case_names()):
         path = shipped_path(str(path_or_name))
-    if path.is_dir() or path.suffix.lower() in (".xlsx", ".xlsm"):
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix in _WORKBOOKS:
         from cournet.cases.sheets.read import read_case
 
         return modify(read_case(path), set)
-    if path.suffix.lower() in (".m", ".mat", ".nc"):
+    if suffix in (".m", ".mat", ".nc"):
         raise InputError(f"{path}: a network file is not a case yet; run `cournet import {path} --out CASE.toml`")
+    if suffix == ".csv":
+        raise InputError(f"{path}: one table is not a case; give the folder that holds bus.csv, unit.csv and the rest")
+    data = read_json(path) if suffix == ".json" else _read_toml(path)
+    source = path.stem if path.parent == SHIPPED else str(path)
+    return modify(parse_case({"name": name_from(path)} | data if isinstance(data, dict) else data, source), set)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    check_case_size(str(path), buses=text.count("\n[[bus]]"), rows=text.count("{") + text.count("[["))
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path}: not a case: a key has too many dotted parts")
     try:
-        data = tomllib.loads(read_text(path))
-    except InputError:
-        raise
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    source = path.stem if path.parent == SHIPPED else str(path)
-    return modify(parse_case({"name": path.stem} | data, source), set)

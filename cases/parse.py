@@ -2,15 +2,23 @@
 
 import typing
 from collections.abc import Callable, Mapping
+from types import UnionType
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
 from cournet.models.errors import InputError, RowError, suggestion
 from cournet.models.schema import GameCase, case_class
 
 Locate = Callable[[str | None, int | None, str | None], str | None]
 """Given a table, a row counted from 0 and a key, the place in a reader's own terms, such as a file and cell."""
+
+MAX_BUSES = 100_000
+"""The largest PGLib-OPF case has 78,484."""
+
+MAX_CASE_ROWS = 500_000
+"""In all the tables of a case together: over twice as many as the largest PGLib-OPF case has."""
 
 _CAUSES = {
     "float_parsing": "must be a number",
@@ -25,6 +33,10 @@ _CAUSES = {
 
 def parse_case(data: Mapping[str, Any], source: str = "case", locate: Locate | None = None) -> GameCase:
     """Validate data laid out like a case file."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"{source}: a case is a table of keys and values, not {type(data).__name__}")
+    sizes = {key: len(rows) for key, rows in data.items() if isinstance(rows, list | tuple)}
+    check_case_size(source, buses=sizes.get("bus", 0), rows=sum(sizes.values()))
     try:
         model = case_class(data.get("game", "cournot"))
         return model.model_validate(data, by_name=False)
@@ -38,22 +50,45 @@ def parse_case(data: Mapping[str, Any], source: str = "case", locate: Locate | N
     raise InputError(f"{place or _place(data, source, problem)}: {problem.cause}")
 
 
+def check_case_size(source: str, *, buses: int = 0, rows: int = 0) -> None:
+    """Refuse a case beyond the limits. Readers call this as soon as they can count."""
+    if buses > MAX_BUSES:
+        raise InputError(f"{source}: {buses:,} buses are more than the limit of {MAX_BUSES:,}")
+    if rows > MAX_CASE_ROWS:
+        raise InputError(f"{source}: {rows:,} rows are more than the limit of {MAX_CASE_ROWS:,} in a case")
+
+
 def table_models(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
     """The class of the rows of each table of a case, keyed by the table's name in files."""
-    found = {}
-    for name, info in model.model_fields.items():
-        pending = [info.annotation]
-        while pending:
-            annotation = pending.pop()
-            if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-                found[info.alias or name] = annotation
-            pending.extend(typing.get_args(annotation))
+    return {
+        key: kind for key, info in fields_of(model).items() for kind in types_in(info) if issubclass(kind, BaseModel)
+    }
+
+
+def fields_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """A table's fields, under their keys as files spell them."""
+    return {info.alias or name: info for name, info in model.model_fields.items()}
+
+
+def types_in(field: FieldInfo) -> list[type]:
+    """Every class that a field's annotation mentions, containers too."""
+    found = []
+    pending = [field.annotation]
+    while pending:
+        annotation = pending.pop()
+        origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+        if origin is typing.Literal:
+            pending.extend(map(type, arguments))
+            continue
+        if origin not in (typing.Annotated, UnionType) and isinstance(kind := origin or annotation, type):
+            found.append(kind)
+        pending.extend(arguments)
     return found
 
 
 def keys_of(model: type[BaseModel]) -> list[str]:
     """A table's keys as files spell them."""
-    return [info.alias or name for name, info in model.model_fields.items()]
+    return list(fields_of(model))
 
 
 def _explain(model: type[BaseModel], error: Mapping[str, Any]) -> RowError:

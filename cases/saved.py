@@ -41,8 +41,10 @@ def load_profile(path: PathLike, *, mixed: bool = False) -> Profile:
 
     With `mixed`, JSON that has a `strategy` object gives that instead: each firm's list of {probability, output}.
     """
-    is_workbook = Path(path).suffix.lower() in (".xlsx", ".xlsm")
-    if not is_workbook and (Path(path).suffix.lower() == ".json" or read_text(path).lstrip().startswith("{")):
+    from cournet.cases.sheets.workbook import is_workbook
+
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json" or (not is_workbook(path) and read_text(path).lstrip().startswith("{")):
         data = read_json(path)
         key = "strategy" if mixed and isinstance(data, dict) and data.get("strategy") else "output"
         if not isinstance(data, dict) or not isinstance(data.get(key), dict):

@@ -42,19 +42,24 @@ class Sheet:
         cells = self.grid.cells(number, self.header[-1].column + 1)
         return [cells[title.column] for title in self.header]
 
-    def records(self, keys: Mapping[str, str], *, others: bool = False) -> Iterator[dict[str, Cell]]:
-        """Each row by key, given what `spellings` returns. Other columns are an error, unless they are allowed."""
-        columns: dict[str, int] = {}
+    def columns(self, keys: Mapping[str, str], required: Iterable[str] = (), *, others: bool = False) -> dict[str, int]:
+        """Each key's place in a row, given the keys by folded title. Other columns are an error, unless allowed."""
+        found: dict[str, int] = {}
         for index, title in enumerate(self.header):
             key = keys.get(fold(title.text))
             if key is None and not others:
-                raise title.error(
-                    f"unknown column {title.text!r}{suggestion(title.text, dict.fromkeys(keys.values()))}"
-                )
-            if key is not None and columns.setdefault(key, index) != index:
+                hint = suggestion(title.text, dict.fromkeys(keys.values()))
+                raise title.error(f"unknown column {title.text!r:.60}{hint}")
+            if key is not None and found.setdefault(key, index) != index:
                 raise title.error(f"a second column for {key!r}")
-        for number in self.row_numbers:
-            row = self.row(number)
+        for key in required:
+            if key not in found:
+                raise self.header[0].error(f"the header has no column {key!r} (got {', '.join(self.titles):.80})")
+        return found
+
+    def records(self, columns: Mapping[str, int]) -> Iterator[dict[str, Cell]]:
+        """Each row's cells by key."""
+        for row in map(self.row, self.row_numbers):
             yield {key: row[index] for key, index in columns.items()}
 
 
@@ -82,6 +87,24 @@ def read_table(path: PathLike, known: Known | None = None) -> Sheet:
     if len(best) > 1 and max(scores):
         raise InputError(f"{best[1].place}: an earlier sheet also holds such a table; keep one of them in the workbook")
     return find_table(best[0], known)
+
+
+def read_by_unit(path: PathLike, key: str, aliases: Iterable[str] = ()) -> dict[str, tuple[Cell, Cell]]:
+    """From a table with a row for each unit: the cell that names the unit and the one under `key`, by its name."""
+    keys = dict.fromkeys(("unit", "units", "unitname", "generator"), "unit") | dict.fromkeys((key, *aliases), key)
+    sheet = read_table(path, lambda title: fold(title) in keys)
+    # The exact titles win, so that a table may have both `firm` and `owner`.
+    exact = {"unit", key} & {fold(title) for title in sheet.titles}
+    keys = {title: meaning for title, meaning in keys.items() if title == meaning or meaning not in exact}
+    found: dict[str, tuple[Cell, Cell]] = {}
+    for row in sheet.records(sheet.columns(keys, ("unit", key), others=True)):
+        unit = row["unit"]
+        if unit.empty:
+            raise unit.error("the unit's name is missing")
+        if unit.text in found:
+            raise unit.error(f"duplicate unit {unit.text!r}, which row {found[unit.text][0].row} already has")
+        found[unit.text] = unit, row[key]
+    return found
 
 
 def find_table(grid: Grid, known: Known) -> Sheet:
@@ -121,7 +144,7 @@ def _refuse_row_above(grid: Grid, top: int, width: int) -> None:
     above = [cell for cell in grid.cells(top - 1) if not cell.empty] if top - 1 in grid.rows else []
     if len(above) > 1 and (len(above) == width or any(cell.is_number for cell in above)):
         raise above[0].error(
-            f"this looks like data, but the header is below it, in row {top}; if it is a title, put an empty row between"
+            f"this looks like data, but the header is below it, in row {top}; put an empty row below a title"
         )
 
 

@@ -1,0 +1,78 @@
+"""Writing the case of any game as TOML, as a workbook or as a folder of CSV files."""
+
+import json
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from cournet.cases.files import PathLike, replacing, write_text
+from cournet.cases.parse import keys_of
+from cournet.cases.sheets.layout import SETTINGS, names_table, row_tables, setting_fields
+from cournet.cases.sheets.write import Entry, write_csv, write_workbook
+from cournet.models.errors import InputError
+from cournet.models.schema import GameCase
+
+Tables = dict[str, list[Sequence[Entry]]]
+
+
+def export_case(case: GameCase, path: PathLike) -> None:
+    """Write a case that `load_case` reads back unchanged: FILE.toml, FILE.xlsx, or a folder if there is no suffix."""
+    if not isinstance(case, GameCase):
+        raise InputError(f"expected a case, as cournet.load_case returns, not {type(case).__name__}")
+    form = export_form(path)
+    if form == "toml":
+        write_text(path, tomli_w.dumps(case.to_dict(), indent=2))
+    elif form == "xlsx":
+        write_workbook(path, _tables(case))
+    else:
+        _write_folder(Path(path), _tables(case))
+
+
+def export_form(path: PathLike) -> str:
+    """What the name asks for: "toml", "xlsx" or "folder"."""
+    suffix = Path(path).suffix.lower()
+    if os.path.isdir(path) or not suffix or str(path).endswith(("/", os.sep)):
+        return "folder"
+    if suffix not in (".toml", ".xlsx"):
+        raise InputError(f"{path}: a case is written as FILE.toml, FILE.xlsx, or a folder of CSV files (no suffix)")
+    return suffix[1:]
+
+
+def _tables(case: GameCase) -> Tables:
+    """Every table with every column, for people to fill in. A value that equals its default is left empty."""
+    given, whole = case.to_dict(), case.model_dump(by_alias=True)
+    tables: Tables = {SETTINGS: [["key", "value"]]}
+    for path in setting_fields(type(case)):
+        table, _, key = path.rpartition(".")
+        tables[SETTINGS].append([path, _entry(((whole[table] or {}) if table else whole).get(key))])
+    for table, model in row_tables(type(case)).items():
+        keys = keys_of(model)
+        # A row of nothing but defaults would be an empty row, so it spells them out.
+        rows = [row or whole[table][index] for index, row in enumerate(given.get(table) or ())]
+        tables[table] = [keys, *([_entry(row.get(key)) for key in keys] for row in rows)]
+    return tables
+
+
+def _entry(value: Any) -> Entry:
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, ensure_ascii=False)
+    return value
+
+
+def _write_folder(folder: Path, tables: Tables) -> None:
+    for file in folder.glob("*.[cC][sS][vV]"):
+        for table in tables:
+            if names_table(file.stem, table) and file.name != f"{table}.csv":
+                raise InputError(f"{file}: it would clash with {table}.csv; remove it, or write to another folder")
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror or error}") from None
+    # No file takes the place of an old one until all have been written.
+    with ExitStack() as stack:
+        for table, rows in tables.items():
+            write_csv(stack.enter_context(replacing(folder / f"{table}.csv")), rows)
