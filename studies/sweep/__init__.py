@@ -1,0 +1,1 @@
+"""Solving a case at many points: resumable, on local cores or a cluster."""

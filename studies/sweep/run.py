@@ -1,0 +1,247 @@
+"""Running a sweep: deciding which points are left, solving them, and saving each as it finishes."""
+
+import json
+import os
+import shutil
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, fields
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cournet.cases.files import PathLike
+from cournet.cases.load import load_case
+from cournet.models.errors import InputError
+from cournet.models.schema import GameCase
+from cournet.models.version import VERSION
+from cournet.solvers.budget import running
+from cournet.solvers.options import Options
+from cournet.studies.sweep.formats import SUFFIXES, LiveTable, digest
+from cournet.studies.sweep.grid import Grid, Vary, vary_axes
+from cournet.studies.sweep.journal import SWEEP_FORMAT, Journal, journal_path, open_journal
+from cournet.studies.sweep.local import Finished, solve_locally, usable_cores
+from cournet.studies.sweep.point import Job, Row, may_improve
+from cournet.studies.sweep.process import Parcel
+from cournet.studies.sweep.progress import Tally, Watch, watcher
+from cournet.studies.sweep.scenarios import Scenarios, scenario_axis
+from cournet.studies.sweep.table import journal_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_JOBS = 1024
+
+_TO_DO, _DONE, _TO_REDO = 0, 1, 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Where a sweep runs and is saved. None of this changes a row."""
+
+    out: Path | None = None
+    jobs: int | None = None
+    scheduler: Any = None
+    overwrite: bool = False
+    retry: bool = False
+    watch: Watch = lambda tally: None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and not (isinstance(self.jobs, Integral) and 1 <= self.jobs <= MAX_JOBS):
+            raise InputError(f"jobs must be a whole number from 1 to {MAX_JOBS} (got {self.jobs!r})")
+        if self.out is not None and self.out.suffix.lower() not in SUFFIXES:
+            raise InputError(f"{self.out}: a sweep's table must end in {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}")
+        if self.out is not None and not self.out.parent.is_dir():
+            raise InputError(f"{self.out}: cannot write it: the folder {self.out.parent} does not exist")
+
+
+def sweep(
+    case: GameCase | PathLike,
+    vary: Vary = (),
+    *,
+    scenarios: Scenarios | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    retry: bool = False,
+    progress: bool | Callable[[str], None] | None = None,
+    **options: Any,
+) -> "pd.DataFrame":
+    """Solve the case at every point of a grid, or for every scenario, and return one row a point.
+
+    `vary` maps paths to their values, as in {"carbon_price": range(41)} or {"bus.*.demand*": "0.8:1.2:9"}. With `out`,
+    each row is saved as it finishes and the same call resumes. `progress` is True for a bar, or a function that takes
+    a line of text. Other keywords go to `solve`. After Ctrl-C the rows so far are returned, with a warning.
+    """
+    job, grid = prepare(case, vary, scenarios, options)
+    with watcher(progress) as watch:
+        table = None if out is None else Path(out)
+        settings = Settings(out=table, jobs=jobs, scheduler=scheduler, overwrite=overwrite, retry=retry, watch=watch)
+        with swept(job, grid, settings) as (tally, journal):
+            frame = journal_frame(journal)
+    if tally.interrupted:
+        tally.notes.append(f"The sweep was interrupted after {tally.done:,} of {tally.points:,} points.")
+    for note in tally.notes:
+        warnings.warn(note, stacklevel=2)
+    return frame
+
+
+def prepare(
+    case: GameCase | PathLike, vary: Vary, scenarios: Scenarios | None, options: Mapping[str, Any]
+) -> tuple[Job, Grid]:
+    """Check all that can be checked before any work is done."""
+    if isinstance(case, str | os.PathLike):
+        case = load_case(case)
+    if not isinstance(case, GameCase):
+        raise InputError(f"expected a case, as cournet.load_case returns, not {type(case).__name__}")
+    checked = Options.of(options)
+    # Defaults are left out, so that an option that a later version adds does not make a saved sweep a different one.
+    chosen = {
+        entry.name: _as_json(getattr(checked, entry.name), entry.name)
+        for entry in fields(checked)
+        if getattr(checked, entry.name) is not entry.default
+    }
+    chosen = {name: value for name, value in chosen.items() if value != getattr(Options, name)}
+    tables = [] if scenarios is None else [scenario_axis(scenarios, case)]
+    grid = Grid((*tables, *vary_axes(() if vary is None else vary, len(tables[0].rows) if tables else 1)))
+    grid.check(case)
+    return Job(case, chosen), grid
+
+
+@contextmanager
+def swept(job: Job, grid: Grid, settings: Settings) -> Iterator[tuple[Tally, Journal]]:
+    """Solve the points that have no row yet, and then lend out the journal."""
+    out, tally = settings.out, Tally(grid.size)
+    if out is not None and not settings.overwrite and _has_content(out) and not journal_path(out).exists():
+        raise _not_ours(out)
+    with running() as budget, open_journal(out and journal_path(out), writing=True) as journal:
+        _adopt(journal, _definition(job, grid), settings, tally)
+        table = None if out is None else LiveTable(out, journal)
+        state = _states(journal, grid.size, settings.retry)
+        tally.kept = tally.done = state.count(_DONE)
+        if table is not None:
+            journal.record("table", None)
+            table.write()
+        try:
+            settings.watch(tally)
+            with closing(_solve(job, grid, state, settings)) as finished:
+                for item in finished:
+                    tally.remark = item if isinstance(item, str) else ""
+                    if isinstance(item, tuple):
+                        row = _labelled(grid, *item)
+                        journal.save(item[0], row)
+                        tally.done += 1
+                        if table is not None:
+                            table.add(row, replaces=state[item[0]] == _TO_REDO)
+                    if table is not None:
+                        table.refresh()
+                    settings.watch(tally)
+                    if budget.expired and tally.done < tally.points:
+                        tally.interrupted = True
+                        break
+        finally:
+            if out is not None and table is not None:
+                table.write()
+                journal.record("table", digest(out))
+        tally.statuses, tally.first_error = journal.counts(), journal.first_error()
+        yield tally, journal
+
+
+def _solve(job: Job, grid: Grid, state: bytearray, settings: Settings) -> Finished:
+    left = len(state) - state.count(_DONE)
+    points = ((point, grid.changes(point)) for point, mark in enumerate(state) if mark != _DONE)
+    if settings.scheduler is None or not left:
+        return solve_locally(Parcel.of(job), points, min(left, settings.jobs or usable_cores()))
+    from cournet.studies.sweep.cluster import solve_on_cluster
+
+    return solve_on_cluster(Parcel.of(job), points, settings.scheduler, settings.jobs)
+
+
+def _states(journal: Journal, size: int, retry: bool) -> bytearray:
+    state = bytearray([_TO_DO]) * size
+    for point in journal.points():
+        state[point] = _DONE
+    for point, row in journal.rows() if retry else ():
+        state[point] = _TO_REDO if may_improve(row) else _DONE
+    return state
+
+
+def _labelled(grid: Grid, point: int, row: Row) -> Row:
+    """The point's values and then its row. A result's column that is also a varied path becomes `result.NAME`."""
+    values = dict(zip(grid.columns, grid.values(point), strict=True))
+    return values | {f"result.{name}" if name in values else name: cell for name, cell in row.items()}
+
+
+def _as_json(value: Any, name: str) -> Any:
+    try:
+        return json.loads(json.dumps(value, default=lambda item: dict(item) if hasattr(item, "items") else item.item()))
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{name} must hold only names and numbers") from None
+
+
+def _definition(job: Job, grid: Grid) -> dict[str, Any]:
+    definition = {
+        "format": SWEEP_FORMAT,
+        "version": VERSION,
+        "name": job.case.name,
+        "parameters": grid.columns,
+        "points": grid.size,
+        "axes": [{"columns": axis.columns, "size": len(axis.rows), "digest": axis.digest()} for axis in grid.axes],
+        "options": job.options,
+        "case": job.case.to_dict(),
+        "ascii": all(str(value).isascii() for axis in grid.axes for row in axis.rows for value in row),
+    }
+    return _as_json(definition, "the case")
+
+
+def _adopt(journal: Journal, definition: dict[str, Any], settings: Settings, tally: Tally) -> None:
+    """Carry on with the journal's rows only if they answer the same question."""
+    out, earlier = settings.out, journal.fact("definition")
+    if out is not None and not settings.overwrite:
+        if earlier is None and _has_content(out):
+            raise _not_ours(out)
+        if earlier is not None and not (change := _change(earlier, definition)):
+            if earlier["version"] != VERSION:
+                tally.notes.append(f"The earlier rows are from Cournet {earlier['version']}, and this is {VERSION}.")
+            _keep_edits(out, journal.fact("table"), tally)
+            return
+        if earlier is not None and _has_content(out) and journal.counts():
+            raise InputError(
+                f"{out} holds a different sweep: {change}. Choose another --out, or add --overwrite to discard its rows"
+            )
+    journal.clear()
+    journal.record("definition", definition)
+
+
+def _change(earlier: dict[str, Any], now: dict[str, Any]) -> str | None:
+    for part, words in (("case", "the case has changed"), ("options", "the options have changed")):
+        keys = [key for key in earlier[part] | now[part] if earlier[part].get(key) != now[part].get(key)]
+        if keys:
+            return f"{words} ({', '.join(keys)})"
+    if earlier["parameters"] != now["parameters"]:
+        return f"it varies {', '.join(earlier['parameters'][:4])}{', ...' if earlier['parameters'][4:] else ''}"
+    return "the values to sweep over have changed" if earlier["axes"] != now["axes"] else None
+
+
+def _keep_edits(out: Path, written: str | None, tally: Tally) -> None:
+    """The table is about to be written afresh, so somebody's work on it is copied first."""
+    if written is not None and _has_content(out) and (found := digest(out)) != written:
+        copy = out.with_name(f"{out.stem}.edited-{found[:6]}{out.suffix}")
+        try:
+            shutil.copy2(out, copy)
+        except OSError as error:
+            raise InputError(f"{copy}: cannot write it: {error.strerror or error}") from None
+        tally.notes.append(f"{out} had been edited; that version is now {copy}.")
+
+
+def _has_content(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
+
+
+def _not_ours(out: Path) -> InputError:
+    return InputError(
+        f"{out} exists, and there is no {journal_path(out).name} beside it to resume from. "
+        "Choose another --out, or add --overwrite"
+    )

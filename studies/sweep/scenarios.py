@@ -1,0 +1,101 @@
+"""A table of scenarios: one row a run, one column for each path, and an optional label."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+from cournet.cases.files import PathLike
+from cournet.cases.parse import keys_of, table_models
+from cournet.cases.sheets import cells
+from cournet.cases.sheets.grid import fold, read_table
+from cournet.models.errors import InputError
+from cournet.models.schema import GameCase
+from cournet.solvers.results.table import Cell
+from cournet.studies.sweep.grid import LABEL, MAX_POINTS, Axis, is_name, typed
+
+Scenarios = PathLike | Iterable[Mapping[str, Any]] | Any
+"""A CSV, xlsx or Parquet file, a DataFrame, or one mapping of paths to values for each run."""
+
+
+def scenario_axis(scenarios: Scenarios, case: GameCase) -> Axis:
+    """The scenarios as one axis. An empty cell leaves the case's own value."""
+    if not isinstance(scenarios, str | os.PathLike):
+        axis = _from_frame(scenarios, "scenarios") if hasattr(scenarios, "columns") else _from_mappings(scenarios)
+    elif str(scenarios).lower().endswith(".parquet"):
+        from cournet.studies.sweep.formats import read_parquet
+
+        axis = _from_frame(read_parquet(scenarios)[0], str(scenarios))
+    else:
+        axis = _from_sheet(scenarios, case)
+    if not axis.rows:
+        raise InputError(f"{axis.source}: there are no scenarios in it")
+    if set(axis.columns) <= {LABEL}:
+        raise InputError(f"{axis.source}: no column is a path, such as carbon_price or bus.NAME.demand")
+    return axis
+
+
+def _from_sheet(path: PathLike, case: GameCase) -> Axis:
+    keys = {fold(key): key for key in (*keys_of(type(case)), LABEL)}
+    tables = table_models(type(case))
+
+    def column(title: str) -> str | None:
+        """The path that a title stands for. Letter case and spacing matter only in a row's name."""
+        body = title.removesuffix("=")
+        sign = body[-1] if body.endswith(("*", "+")) else ""
+        head, dot, rest = body.removesuffix(sign).strip().partition(".")
+        if (table := keys.get(fold(head))) is None or bool(dot) != (table in tables):
+            return None
+        if not dot:
+            return table + sign
+        name, dot, key = rest.rpartition(".")
+        spelt = {fold(known): known for known in keys_of(tables[table])}
+        return f"{table}.{name}{dot}{spelt.get(fold(key), key)}{sign}"
+
+    sheet = read_table(path, lambda title: column(title) is not None and not re.search(r"[,;\t|]\s*\w+\.", title))
+    columns = tuple(column(title) or title for title in sheet.titles)
+    first: dict[str, int] = {}
+    for place, name in enumerate(columns):
+        if first.setdefault(name, place) != place:
+            raise sheet.header[place].error(f"a second column for {name}")
+    rows = [tuple(map(_value, columns, sheet.row(number))) for number in sheet.row_numbers]
+    for place, name in enumerate(columns):
+        if not is_name(name) and any(isinstance(row[place], int | float) for row in rows):
+            for number, row in zip(sheet.row_numbers, rows, strict=True):
+                if isinstance(value := row[place], str) and value.lower() != "none":
+                    raise sheet.row(number)[place].error(f"{name} must be a number (got {value!r:.60})")
+    return Axis(columns, rows, sheet.place)
+
+
+def _value(column: str, cell: cells.Cell) -> Cell:
+    if cell.empty:
+        return None
+    if is_name(column) or not cell.is_number:
+        return cell.text
+    if math.isnan(number := cell.number()):
+        raise cell.error(f"{column} must be a number; an empty cell leaves the case's value")
+    return typed(column, number)
+
+
+def _from_frame(frame: Any, source: str) -> Axis:
+    if frame.index.name == LABEL:
+        frame = frame.reset_index()
+    columns = tuple(map(str, frame.columns))
+    return _axis(columns, frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None), source)
+
+
+def _from_mappings(scenarios: Any) -> Axis:
+    runs: list[Any] = list(islice(scenarios, MAX_POINTS + 1)) if isinstance(scenarios, Iterable) else [None]
+    if not all(isinstance(run, Mapping) for run in runs):
+        raise InputError("scenarios: give a file, a DataFrame, or a list with one mapping of paths to values a run")
+    columns = tuple(dict.fromkeys(path for run in runs for path in run))
+    return _axis(columns, ([run.get(path) for path in columns] for run in runs), "scenarios")
+
+
+def _axis(columns: tuple[str, ...], rows: Iterable[Iterable[Any]], source: str) -> Axis:
+    def value(column: str, given: Any) -> Cell:
+        return None if given is None else typed(column, given)
+
+    return Axis(columns, [tuple(map(value, columns, row)) for row in rows], source)
