@@ -98,7 +98,7 @@ class Network:
         matrix = np.zeros((self.size, self.size))
         np.add.at(matrix, coordinates, values)
         try:
-            angles = np.linalg.inv(matrix)
+            angles = np.asarray(np.linalg.inv(matrix), dtype=float)
         except np.linalg.LinAlgError:
             raise self._singular() from None
         angles[:, self.references] = 0

@@ -10,6 +10,7 @@ ACCOUNTS = {
     "consumer_surplus": "Consumer surplus",
     "total_profit": "Firms' profit",
     "price_taker_surplus": "Price-takers' surplus",
+    "counterparty_surplus": "Contract buyers' surplus",
     "congestion_rent": "Congestion rent",
     "carbon_revenue": "Carbon revenue",
     "welfare": "Total welfare",
@@ -43,6 +44,7 @@ class Outcome(Record):
     consumer_surplus: float | None = None
     total_profit: float | None = None
     price_taker_surplus: float | None = None
+    counterparty_surplus: float | None = None
     congestion_rent: float | None = None
     emissions: float | None = None
     carbon_revenue: float | None = None

@@ -1,0 +1,86 @@
+"""Clearing the market at given strategic outputs."""
+
+import numpy as np
+
+from cournet.models.arrays import Floats
+from cournet.models.blocks import Kind
+from cournet.models.errors import SolverError
+from cournet.models.market import Market
+from cournet.solvers.dispatch.clearing import Clearing, Infeasible
+from cournet.solvers.dispatch.prices import nodal_prices
+from cournet.solvers.dispatch.program import EXACT, Program
+from cournet.solvers.dispatch.regime import DEPENDENT, Breakdown, Ray
+from cournet.solvers.dispatch.walk import Blocked, Walker
+
+NAMES_SHOWN = 8
+
+
+def clear(market: Market, q: Floats) -> Clearing:
+    """The least-cost dispatch of the price-takers, with its prices. Raises Infeasible if there is none."""
+    if market.derived(_has_losses):
+        from cournet.solvers.losses.dispatch import clear_with_losses
+
+        return clear_with_losses(market, q)
+    walker = market.derived(Walker)
+    program, network, blocks = walker.program, market.network, market.blocks
+    z = program.port_injection(q)
+    try:
+        regime = walker.locate(z)
+    except Blocked as blocked:
+        raise Infeasible(_fault(program, blocked.ray)) from None
+    except Breakdown as error:
+        raise SolverError(f"{market.case.name}: the dispatch broke down: {error}; is the case badly scaled?") from None
+    x = blocks.lower.copy()
+    x[program.movable] = regime.outputs(z, EXACT)[: len(program.movable)] * market.power_scale
+    x = np.clip(x, blocks.lower, blocks.upper)
+    injection = market.injection(q)
+
+    def preferences() -> list[Floats]:
+        sold = injection + market.demand - market.contracted.sum(axis=0)
+        generated = injection + blocks.injection(np.where(blocks.kind == Kind.LINK, 0, x), network.size)
+        noise = DEPENDENT * market.power_scale
+        return [np.where(np.abs(weights) > noise, weights, 0) for weights in (sold, generated)]
+
+    price, unique = nodal_prices(regime, z, preferences)
+    flow = network.flows(injection + blocks.injection(x, network.size)) + network.shift_flow
+    return Clearing(q, x, price * market.price_scale, np.clip(flow, -network.capacity, network.capacity), unique)
+
+
+def try_clear(market: Market, q: Floats) -> Clearing | None:
+    """The dispatch, or None if there is none."""
+    try:
+        return clear(market, q)
+    except Infeasible:
+        return None
+
+
+def _has_losses(market: Market) -> bool:
+    return market.case.has_losses
+
+
+def _fault(program: Program, ray: Ray) -> str:
+    """Read the proof of infeasibility: prices rise without end where power is short, and fall where it is spare."""
+    market, islands = program.market, program.islands
+    pressure = ray.multipliers @ program.bus_rows(ray.rows)
+    pressure[np.abs(pressure) <= DEPENDENT * np.abs(pressure).max()] = 0
+    faults = []
+    for sign, fault, remedy in ((1, "cannot be met", "price_cap"), (-1, "cannot be absorbed", "price_floor")):
+        buses = [bus for bus in np.argsort(-sign * pressure, kind="stable") if sign * pressure[bus] > 0]
+        if buses:
+            subject = "demand" if sign > 0 else "the power injected"
+            names = _listed([market.case.buses[bus].name for bus in buses])
+            hint = f" (see {remedy})" if getattr(market.case, remedy) is None else ""
+            faults.append(f"{subject} at bus {names} {fault}{hint}")
+    full = [
+        market.case.lines[line].name
+        for line in program.lines[ray.rows[islands:] - islands][ray.multipliers[islands:] != 0]
+    ]
+    links = program.movable[program.links[ray.block_prices[program.links] != 0]]
+    full += [market.case.links[owner].name for owner in market.blocks.owner[links]]
+    limits = f"the limit of line {_listed(full)}" if full else "the limits of the units and fringes"
+    return f"{' and '.join(faults) or 'the phase shifts drive flows that cannot be kept'} within {limits}"
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    return ", ".join(names[:NAMES_SHOWN]) + more

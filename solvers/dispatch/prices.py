@@ -1,0 +1,123 @@
+"""Nodal prices, and the rule that picks among them where several support the same dispatch.
+
+In order: (1) those that pay the firms' net positions most, which are the prices for a hair less output, or a hair more
+where a firm is over-contracted; (2) the least congestion rent; (3) the least sum of squares. A step that has no
+finite answer is skipped. The outcome depends neither on the order of rows nor on the units.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cournet.models.arrays import Floats
+from cournet.solvers.dispatch.program import EXACT, FIRST_PORT, TIGHT
+from cournet.solvers.dispatch.regime import DEPENDENT, Regime
+from cournet.solvers.geometry.qp import nearest_point
+
+SAME_PRICE = 1e-7
+"""Prices that differ by less than this, relative to the price scale, are one price."""
+
+RIDGE = 1e-6
+"""Makes the last step strictly convex along multipliers that move no price."""
+
+
+def nodal_prices(regime: Regime, z: Floats, preferences: Callable[[], list[Floats]]) -> tuple[Floats, bool]:
+    """Scaled prices at every bus, and whether they are unique.
+
+    `preferences` gives the bus weights of the sums to maximise in turn; it is called only if there is a choice.
+    """
+    program, size, islands = regime.program, regime.program.size, regime.program.islands
+    price = (regime.multipliers[:, EXACT] + regime.multipliers[:, FIRST_PORT:] @ z) @ program.bus_rows(regime.rows)
+    value, state = regime.value_at(z, EXACT), regime.state
+    reach = TIGHT * (1 + np.abs(value))
+    at_lower = np.where(state == 0, value - regime.least[:, EXACT] <= reach, state < 0)
+    at_upper = np.where(state == 0, regime.most[:, EXACT] - value <= reach, state > 0)
+    if not np.any((state == 0) & (at_lower | at_upper)):
+        return price, True
+
+    # The multipliers of all the limits reached may move along any direction that keeps the inner blocks' prices.
+    lines = np.flatnonzero((at_lower | at_upper)[size:])
+    rows = np.append(np.arange(islands), lines + islands)
+    over_blocks = program.block_rows(rows)
+    directions = _null_space(over_blocks[:, ~(at_lower | at_upper)[:size]].T)
+    price_moves = program.bus_rows(rows).T @ directions
+    if not np.abs(price_moves).max(initial=0) > DEPENDENT:
+        return price, True
+
+    items = np.append(np.arange(size), size + lines)
+    moves = np.vstack([over_blocks.T @ directions, -directions[islands:]])
+    moves[np.abs(moves) <= DEPENDENT] = 0
+    pinned = np.append(program.lower[:, EXACT] == program.upper[:, EXACT], program.capacity[rows[islands:], EXACT] == 0)
+    side = np.where(pinned, 0, at_upper[items].astype(int) - at_lower[items])
+    room = np.where(state > 0, value - regime.least[:, EXACT], np.where(state < 0, regime.most[:, EXACT] - value, 0))
+    keep = (side != 0) & moves.any(axis=1)
+    choice = _Choice(-side[keep, None] * moves[keep], np.maximum(room[items][keep], 0))
+    if choice.is_single(price_moves):
+        return price, True
+    for weights in preferences():
+        choice.prefer(weights @ price_moves / (np.abs(weights).max() or 1))
+    return price + price_moves @ choice.least_squares(price, price_moves), False
+
+
+def _null_space(matrix: Floats) -> Floats:
+    count = matrix.shape[1]
+    _, sizes, basis = np.linalg.svd(np.vstack([matrix, np.zeros((count, count))]), full_matrices=False)
+    return basis[sizes <= DEPENDENT].T
+
+
+class _Choice:
+    """The polyhedron normals @ t <= offsets, narrowed by one linear objective after another."""
+
+    def __init__(self, normals: Floats, offsets: Floats) -> None:
+        import highspy
+
+        self.normals, self.offsets = normals, offsets
+        self.point = np.zeros(normals.shape[1])
+        self._optimal = highspy.HighsModelStatus.kOptimal
+        self._lp: Any = highspy.Highs()
+        options = {"output_flag": False, "presolve": "off", "primal_feasibility_tolerance": 1e-10}
+        for name, setting in (options | {"dual_feasibility_tolerance": DEPENDENT}).items():
+            self._lp.setOptionValue(name, setting)
+        count = len(self.point)
+        self._columns = np.arange(count, dtype=np.int32)
+        self._lp.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))
+        self._add(normals, offsets)
+
+    def is_single(self, price_moves: Floats) -> bool:
+        """Whether every point gives the same prices: an arbitrary mix of them has no range."""
+        probe = np.sin(1 + np.arange(len(price_moves)) ** 2.0) @ price_moves
+        probe /= np.abs(probe).max()
+        ends = self._maximise(probe), self._maximise(-probe)
+        return all(end is not None and np.abs(price_moves @ end).max() <= SAME_PRICE for end in ends)
+
+    def prefer(self, objective: Floats) -> None:
+        objective = np.where(np.abs(objective) > DEPENDENT, objective, 0)
+        if objective.any() and (best := self._maximise(objective := objective / np.abs(objective).max())) is not None:
+            self.point = best
+            self.normals = np.vstack([self.normals, -objective])
+            self.offsets = np.append(self.offsets, -objective @ best)
+            self._add(self.normals[-1:], self.offsets[-1:])
+
+    def least_squares(self, price: Floats, price_moves: Floats) -> Floats:
+        """The point with the smallest prices, found as a step from the last one."""
+        hessian = price_moves.T @ price_moves
+        free = np.linalg.eigh(hessian)
+        idle = free.eigenvectors[:, free.eigenvalues <= DEPENDENT]
+        step = nearest_point(
+            self.normals,
+            np.maximum(self.offsets - self.normals @ self.point, 0),
+            hessian + RIDGE * idle @ idle.T,
+            (price + price_moves @ self.point) @ price_moves,
+        )
+        return self.point if step is None else self.point + step
+
+    def _add(self, normals: Floats, offsets: Floats) -> None:
+        rows, count = normals.shape
+        starts, columns = np.arange(rows, dtype=np.int32) * count, np.tile(self._columns, rows)
+        self._lp.addRows(rows, np.full(rows, -np.inf), offsets, rows * count, starts, columns, normals.ravel())
+
+    def _maximise(self, objective: Floats) -> Floats | None:
+        self._lp.changeColsCost(len(objective), self._columns, -objective)
+        self._lp.run()
+        return np.array(self._lp.getSolution().col_value) if self._lp.getModelStatus() == self._optimal else None

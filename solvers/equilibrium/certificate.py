@@ -1,0 +1,119 @@
+"""Putting an assessment into words and figures."""
+
+import math
+from typing import Any
+
+from cournet.models.arrays import Floats
+from cournet.models.market import Market
+from cournet.solvers.budget import Budget
+from cournet.solvers.dispatch.accounts import market_fields, market_notes
+from cournet.solvers.dispatch.clear import clear
+from cournet.solvers.dispatch.clearing import Infeasible
+from cournet.solvers.equilibrium.assess import Assessment
+from cournet.solvers.options import Options
+from cournet.solvers.results.market import Certificate, Deviation
+from cournet.solvers.results.table import number
+
+STOPPED = {"time limit": "the time limit was reached", "interrupted": "the run was interrupted"}
+
+
+def certificate(
+    market: Market, found: Assessment, options: Options, budget: Budget, method: str, *, searched: bool = False
+) -> Certificate:
+    """The result for one profile. After a search, a refuted profile with proved gains is `approximate`."""
+    return Certificate(**certificate_fields(market, found, options, budget, method, searched=searched))
+
+
+def certificate_fields(
+    market: Market, found: Assessment, options: Options, budget: Budget, method: str, *, searched: bool = False
+) -> dict[str, Any]:
+    """The keywords of a Certificate, for the methods whose results extend it."""
+    status = found.status
+    if searched and status == "refuted":
+        status = "approximate" if math.isfinite(found.largest_gain) else "undecided"
+    gains = {name: found.proved_gain(firm) for firm, name in enumerate(market.firms)}
+    deviations = {
+        market.firms[firm]: Deviation(market.named(response.clearing.q, firm), response.profit)
+        for firm in found.deviators
+        if (response := found.responses[firm]).clearing is not None
+    }
+    shown = market_fields(market, found.clearing)
+    notes = market_notes(market, found.clearing)
+    if status == "approximate":
+        notes.append("A pure equilibrium may or may not exist. `cournet solve --mixed` looks for a mixed one.")
+    return shown | {
+        "status": status,
+        "verdict": _verdict(market, found, status, shown, budget),
+        "notes": notes,
+        "method": method,
+        "engine": "; ".join(sorted({response.engine for response in found.responses.values()})),
+        "stopped": None if status in ("equilibrium", "infeasible", "unbounded") else budget.stopped,
+        "seconds": budget.elapsed,
+        "gain": {name: gain if gain is not None and math.isfinite(gain) else None for name, gain in gains.items()},
+        "deviation": deviations,
+        "tolerance": options.tolerance,
+        "allowed_gain": found.allowed,
+    }
+
+
+def infeasible_verdict(market: Market, q: Floats) -> str:
+    """Why these outputs have no dispatch."""
+    try:
+        clear(market, q)
+    except Infeasible as fault:
+        return f"No dispatch exists: {fault}."
+    return "No dispatch was found."
+
+
+def pivotal_verdict(market: Market, firms: list[int]) -> str:
+    names = ", ".join(market.firms[firm] for firm in sorted(firms))
+    limit = "price_cap" if market.case.price_cap is None else "price_floor"
+    return (
+        f"Profit is unbounded: firm {names} is pivotal. At its rivals' outputs it can take the dispatch to the edge of "
+        f"what is feasible, where prices have no limit; set {limit}."
+    )
+
+
+def price_summary(shown: dict[str, Any]) -> str:
+    """The mean price beside the competitive one, given a result's fields."""
+    benchmark = shown["competitive"]
+    against = f", against {number(benchmark.mean_price)} under competition" if benchmark else ""
+    return f"the mean price is {number(shown['mean_price'])}{against}"
+
+
+def _verdict(market: Market, found: Assessment, status: str, shown: dict[str, Any], budget: Budget) -> str:
+    if status == "infeasible":
+        return infeasible_verdict(market, found.q)
+    if status == "unbounded":
+        return pivotal_verdict(market, found.pivotal)
+    if status == "equilibrium":
+        proof = f"no firm can gain more than {found.largest_gain:.2g} by deviating"
+        return f"Certified equilibrium: {proof}, and {price_summary(shown)}."
+    cut_short = f" before {STOPPED[budget.stopped]}" if budget.stopped else ""
+    if not found.deviators:
+        return (
+            f"Undecided: no profitable deviation was found, but none is ruled out, as {_doubt(market, found, budget)}."
+        )
+    firm = found.deviators[0]
+    response = found.responses[firm]
+    outputs = market.named(response.clearing.q, firm) if response.clearing else {}
+    move = ", ".join(f"{unit} = {number(output)}" for unit, output in outputs.items())
+    gains = f"firm {market.firms[firm]} gains {number(found.found_gain(firm))} by moving to {move}"
+    if status == "refuted":
+        return f"Not an equilibrium: {gains}."
+    opening = "No pure equilibrium was found" if status == "approximate" else "Undecided: no equilibrium was found"
+    return f"{opening}{cut_short}; at the best profile seen, {gains}."
+
+
+def _doubt(market: Market, found: Assessment, budget: Budget) -> str:
+    if budget.stopped:
+        return STOPPED[budget.stopped]
+    if found.clearing is not None and not found.clearing.proved:
+        return "the dispatch is not proved to be the cheapest"
+    for firm, response in found.responses.items():
+        gain = found.proved_gain(firm)
+        if gain is None or gain > found.allowed:
+            if response.note or gain is None:
+                return (response.note or f"the {response.engine} engine gives no bound").rstrip(".")
+            return f"firm {market.firms[firm]} could gain up to {number(gain)} if a tie in prices went its way"
+    return "not every firm was checked"

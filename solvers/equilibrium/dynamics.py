@@ -1,0 +1,127 @@
+"""Best-response dynamics: firms respond in turn, or all at once with damping, until they settle or cycle."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cournet.models.arrays import Floats
+from cournet.solvers.budget import Budget
+from cournet.solvers.dispatch.clear import try_clear
+from cournet.solvers.equilibrium.assess import GAP_SHARE, Assessment, Referee, allowed_gain
+from cournet.solvers.equilibrium.local import Game
+from cournet.solvers.response.response import Response
+
+CYCLE = 1e-3
+"""Play has cycled when it comes back to within this share of its last step from where it has been before."""
+
+PARALLEL = 0.9999
+"""Two steps whose cosine exceeds this are a creep in one direction."""
+
+
+@dataclass
+class Run:
+    """What one run of the dynamics saw."""
+
+    visits: list[tuple[float, Floats]] = field(default_factory=list)
+    """Each profile, after a gain that some firm is known to have there."""
+    rounds: list[Floats] = field(default_factory=list)
+    """The profile at the start of each round."""
+    settled: Floats | None = None
+    cycle: list[Floats] = field(default_factory=list)
+
+    def closes_cycle(self, q: Floats) -> bool:
+        """Note the start of a round, and whether play has been here before."""
+        distances = [float(np.abs(q - earlier).max()) for earlier in self.rounds]
+        for index, distance in enumerate(distances):
+            if distance <= CYCLE * distances[-1]:
+                self.cycle = self.rounds[index:]
+        self.rounds.append(q)
+        return bool(self.cycle)
+
+
+def sequential(referee: Referee, q: Floats, budget: Budget, rounds: int, *, accelerate: bool = False) -> Run:
+    """Each firm in turn moves to its best response. To accelerate is to jump ahead where the pattern has settled."""
+    market, run = referee.market, Run()
+    present, stride = try_clear(market, q), 1.0
+    jumped: list[Floats] = []
+    for number in range(rounds):
+        if run.closes_cycle(q):
+            break
+        replies, moved = [], False
+        for firm in range(len(market.firms)):
+            if budget.expired:
+                return run
+            budget.say(f"round {number + 1}: firm {market.firms[firm]} responds")
+            response = referee.respond(firm, q, present, budget)
+            if response.clearing is not None and response.bound != math.inf:
+                gain = math.inf if present is None else response.profit - market.profits(q, present.price)[firm]
+                run.visits.append((gain, q))
+                if gain > GAP_SHARE * allowed_gain(market, present, referee.options.tolerance):
+                    present, q, moved = response.clearing, response.clearing.q, True
+            replies.append(q)
+        if not moved:
+            run.settled = q
+            break
+        if accelerate:
+            ahead = market.derived(Game).exact_point(replies, q)
+            if ahead is not None and any(np.allclose(ahead, point, atol=0) for point in jumped):
+                ahead = None
+            if ahead is None:
+                ahead, stride = _creep(run, q, stride)
+            if ahead is not None and (cleared := try_clear(market, np.clip(ahead, market.lower, market.upper))):
+                present, q = cleared, cleared.q
+                jumped.append(q)
+    return run
+
+
+def _creep(run: Run, q: Floats, stride: float) -> tuple[Floats | None, float]:
+    """Where the last two rounds, if they point the same way, are heading; and how far to leap the next time."""
+    if len(run.rounds) < 2:
+        return None, stride
+    step, before = q - run.rounds[-1], run.rounds[-1] - run.rounds[-2]
+    size, earlier = float(np.linalg.norm(step)), float(np.linalg.norm(before))
+    if step @ before <= PARALLEL * size * earlier:
+        return None, 1.0
+    return q + 2 * stride * step, 2 * stride
+
+
+def diagonalization(referee: Referee, q: Floats, budget: Budget, rounds: int, damping: float) -> Run:
+    """All firms respond to the last round, and each keeps the share `damping` of its old outputs."""
+    market, run = referee.market, Run()
+    for _ in range(rounds):
+        if run.closes_cycle(q) or budget.expired:
+            break
+        found = referee.assess(q, budget)
+        firms = range(len(market.firms))
+        responses = found.responses or {firm: referee.respond(firm, q, None, budget) for firm in firms}
+        if found.clearing is not None:
+            gain = max(map(found.found_gain, firms))
+            run.visits.append((gain, q))
+            if gain <= GAP_SHARE * found.allowed:
+                run.settled = q
+                break
+        q = damping * q + (1 - damping) * _together(referee, q, responses)
+    return run
+
+
+def _together(referee: Referee, q: Floats, responses: dict[int, Response]) -> Floats:
+    target = q.copy()
+    for firm, response in responses.items():
+        if response.clearing is not None and response.bound != math.inf:
+            own = referee.market.units_of(firm)
+            target[own] = response.clearing.q[own]
+    return target
+
+
+def polished(referee: Referee, found: Assessment, budget: Budget) -> Assessment:
+    """Gains within tolerance leave outputs loose by its square root. Give the exact point, if that is certified too."""
+    market = referee.market
+    if market.case.has_losses or len(found.responses) < len(market.firms):
+        return found
+    replies = [response.clearing.q if response.clearing else found.q for _, response in sorted(found.responses.items())]
+    exact = market.derived(Game).exact_point(replies, found.q)
+    if exact is None or np.abs(exact - found.q).max() <= 1e-10 * market.power_scale:
+        return found
+    sharper = referee.assess(exact, budget, give_up_above=0.0)
+    return sharper if sharper.status == found.status and not sharper.largest_gain > found.largest_gain else found

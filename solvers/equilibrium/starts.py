@@ -1,0 +1,62 @@
+"""Where searches for an equilibrium begin."""
+
+import random
+from collections.abc import Iterator
+
+import numpy as np
+
+from cournet.models.arrays import Floats
+from cournet.models.market import Market
+from cournet.solvers.dispatch.regime import Breakdown, Regime
+from cournet.solvers.equilibrium.local import Game
+
+CANDIDATE_STEPS = 12
+
+
+def candidates(market: Market, competitive: Floats) -> Iterator[tuple[Floats, bool]]:
+    """Regimes' candidates, each with whether it lies in its own regime. Each leads on to the regime that it lies in.
+
+    One chain starts from the regime with no line binding, and one from the competitive dispatch's.
+    """
+    game = market.derived(Game)
+    at_cost = game.regime(game.injection(game.steps(competitive)))
+    seen = set()
+    for regime in (_uncongested(game, at_cost), at_cost):
+        for _ in range(CANDIDATE_STEPS):
+            if regime is None or regime.state.tobytes() in seen:
+                break
+            seen.add(regime.state.tobytes())
+            if (q := game.candidate(regime)) is None:
+                break
+            landed = game.regime(game.injection(game.steps(q)))
+            if landed is not None:
+                yield q, np.array_equal(landed.state, regime.state)
+            regime = landed
+
+
+def _uncongested(game: Game, regime: Regime | None) -> Regime | None:
+    """Every line slack and every sloped block free; flat blocks stay on the side of the market that they were on."""
+    if regime is None:
+        return None
+    program = regime.program
+    state = np.zeros_like(regime.state)
+    before, idle = regime.state[: program.size], np.where(np.isinf(program.lower[:, 0]), 1, -1)
+    state[: program.size] = np.where(program.flat, np.where(before == 0, idle, before), 0)
+    island = game.market.network.island[program.bus]
+    if not np.bincount(island[~program.flat], minlength=program.islands).all():
+        return None
+    try:
+        return game.walker.regime(state)
+    except Breakdown:
+        return None
+
+
+def plain_starts(market: Market, competitive: Floats, seed: int) -> Iterator[Floats]:
+    """The competitive outputs, then full output, then random profiles without end."""
+    generator = random.Random(seed)
+    plenty = max(float(np.abs(market.demand).sum()), float(np.abs(competitive).sum())) / len(market.firms)
+    top = np.minimum(market.upper, np.maximum(market.lower, 0) + 2 * plenty)
+    yield competitive
+    yield top
+    while True:
+        yield market.lower + (top - market.lower) * [generator.random() for _ in top]

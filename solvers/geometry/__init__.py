@@ -1,0 +1,1 @@
+"""Small dense polytopes, and the regimes of the dispatch seen as polytopes."""

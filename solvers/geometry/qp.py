@@ -1,0 +1,138 @@
+"""Small dense concave programmes, solved by DAQP and then bounded by weak duality, so that no bound rests on DAQP."""
+
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from cournet.models.arrays import Floats, Indices
+
+FEASIBLE = 1e-12
+"""How far a solution may lie outside a row of unit length."""
+
+SOLVED = 1e-10
+"""The duality gap, relative to the size of the objective's terms, at which no other setting is tried."""
+
+PROXIMAL_WEIGHTS = (1e-3, 1e-6, 1.0, 1e-9)
+"""Profits are often flat in some direction. Each weight, relative to the objective, trades speed for conditioning."""
+
+FAR = 1e30
+"""What DAQP takes for infinity."""
+
+REACH = 100.0
+"""Along an endless variable, the slope left by rounding is charged over this multiple of the solution's size."""
+
+MINREP_SCALE = 1e5
+"""daqp.minrep has a fixed tolerance of 1e-6, which magnifying the polytope turns into 1e-11."""
+
+
+@dataclass(frozen=True)
+class Polytope:
+    """normals @ x <= offsets within the box lower <= x <= upper, where upper may be FAR."""
+
+    normals: Floats
+    offsets: Floats
+    lower: Floats
+    upper: Floats
+
+    def widened(self, margin: float) -> "Polytope":
+        return Polytope(self.normals, self.offsets + margin, self.lower, self.upper)
+
+    def facets(self) -> Indices:
+        """The rows that the polytope touches: its facets, and any that meet it only in a smaller face."""
+        rows, size = self.normals.shape
+        if size == 1 or not rows:
+            slopes = self.normals[:, 0]
+            ends = np.concatenate([self.offsets, self.upper, -self.lower])
+            rising = np.append(slopes > 0, [True, False])
+            nearest = np.where(slopes > 0, ends[rising].min(), ends[~rising].min()) if rows else 0
+            return (self.offsets <= nearest + 10 * FEASIBLE).nonzero()[0]
+        identity, closed = np.eye(size), self.upper < FAR
+        normals = np.concatenate([self.normals, identity[closed], -identity])
+        offsets = np.concatenate([self.offsets, self.upper[closed], -self.lower])
+        return (daqp.minrep(normals, MINREP_SCALE * offsets)[:rows] != 1).nonzero()[0]
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A maximiser, its value, and a proved upper bound on the maximum."""
+
+    point: Floats
+    value: float
+    bound: float
+    multipliers: Floats
+    """Of the polytope's rows."""
+
+
+def maximise(hessian: Floats, gradient: Floats, polytope: Polytope, *, on_row: int | None = None) -> Peak | None:
+    """Maximise gradient @ x - x @ hessian @ x / 2, optionally with one row held as an equation.
+
+    None means that DAQP found no point, which is no proof that there is none: see `depth`.
+    """
+    size, rows = len(gradient), len(polytope.offsets)
+    most = np.concatenate([polytope.upper, polytope.offsets])
+    least = np.full(size + rows, -FAR)
+    least[:size] = polytope.lower
+    sense = np.zeros(size + rows, dtype=np.intc)
+    if on_row is not None:
+        least[size + on_row], sense[size + on_row] = most[size + on_row], 5
+    scale = float(hessian.trace() + np.abs(gradient).max()) or 1.0
+    best = None
+    for weight in PROXIMAL_WEIGHTS:
+        point, _, flag, info = daqp.solve(
+            hessian / scale,
+            gradient / -scale,
+            polytope.normals,
+            most,
+            least,
+            sense,
+            primal_tol=FEASIBLE,
+            eps_prox=weight,
+            eta_prox=1e-13,
+        )
+        if flag != 1:
+            continue
+        signed = info["lam"][size:] * scale
+        multipliers = np.maximum(signed, 0)
+        if on_row is not None:
+            multipliers[on_row] = signed[on_row]
+        peak = bounded(hessian, gradient, polytope, point, multipliers)
+        if best is None or peak.bound < best.bound:
+            best = peak
+        if peak.bound - peak.value <= SOLVED * (1 + abs(peak.value)):
+            break
+    return best
+
+
+def bounded(hessian: Floats, gradient: Floats, polytope: Polytope, point: Floats, multipliers: Floats) -> Peak:
+    """The bound that any point and any multipliers give: the Lagrangian's tangent plane, maximised over the box."""
+    slope = gradient - hessian @ point
+    value = 0.5 * float((gradient + slope) @ point)
+    slope -= multipliers @ polytope.normals
+    upper = np.where(polytope.upper < FAR, polytope.upper, REACH * (1 + np.abs(point)))
+    rise = slope @ (np.where(slope > 0, upper, polytope.lower) - point)
+    slack = multipliers @ (polytope.offsets - polytope.normals @ point)
+    return Peak(point, value, value + float(rise + slack), multipliers)
+
+
+def depth(polytope: Polytope) -> Peak | None:
+    """The point of the box with most room to every row, capped at 1. A negative bound proves the polytope empty."""
+    rows, size = polytope.normals.shape
+    worst = float((polytope.offsets - polytope.normals @ polytope.lower).min(initial=0))
+    lifted = Polytope(
+        np.column_stack([polytope.normals, np.ones(rows)]),
+        polytope.offsets,
+        np.append(polytope.lower, worst - 1),
+        np.append(polytope.upper, 1.0),
+    )
+    peak = maximise(np.zeros((size + 1, size + 1)), np.eye(size + 1)[-1], lifted)
+    return peak and Peak(peak.point[:-1], peak.value, peak.bound, peak.multipliers)
+
+
+def nearest_point(normals: Floats, offsets: Floats, hessian: Floats, gradient: Floats) -> Floats | None:
+    """Minimise gradient @ x + x @ hessian @ x / 2, which is strictly convex, subject to normals @ x <= offsets."""
+    if not len(offsets):
+        return np.asarray(np.linalg.solve(hessian, -gradient), dtype=float)
+    arrays = (np.ascontiguousarray(array) for array in (hessian, gradient, normals, offsets))
+    point, _, flag, _ = daqp.solve(*arrays, primal_tol=10 * FEASIBLE)
+    return point if flag == 1 else None

@@ -1,0 +1,222 @@
+"""The `regions` engine: maximise the firm's profit in every regime that its outputs can reach.
+
+Most regimes need no visit. Let V(y) be the operator's least cost when the firm injects y, and c its contracts. V is
+convex and prices are its negative subgradients, so (y - c) . price <= V(c) - V(y). Profit therefore lies under
+
+    ceiling(y) = V(c) - V(y) - cost(y) + contract income,
+
+which is concave. The outputs whose ceiling beats the best profit so far form a convex set around that best point, so
+it is enough to cross the facets that meet this set.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from cournet.models.arrays import Floats
+from cournet.solvers.dispatch.program import FIRST_PORT, TIGHT
+from cournet.solvers.dispatch.regime import DEPENDENT, Breakdown, Ray, Regime
+from cournet.solvers.dispatch.walk import Blocked
+from cournet.solvers.geometry.cells import Cell
+from cournet.solvers.geometry.qp import FEASIBLE, Peak, Polytope, depth, maximise
+from cournet.solvers.response.realise import profit_of, realise
+from cournet.solvers.response.response import Question, Response
+from cournet.solvers.response.space import FirmSpace, Quadratic
+
+MARGIN = 1e-4
+"""Pruning spares whatever comes this close to the best profit: far more than the perturbation can move either."""
+
+LOST = 1e-7
+"""A neighbour that misses the box by more than this shows that rounding has led the search astray."""
+
+ROUNDING = 1e-12
+"""Added to every bound, relative to the profit and the market's scale."""
+
+REPORT_EVERY = 500
+
+
+def respond(question: Question, most_regions: float = math.inf) -> Response:
+    """The firm's global best response on a lossless network, after visiting at most so many regimes."""
+    search = Search(question)
+    try:
+        search.run(most_regions)
+    except Breakdown as error:
+        search.doubt = str(error)
+    return search.response()
+
+
+class Search:
+    """A search of one firm's regimes, highest ceiling first. Profits are in units of `space.money`."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
+        self.space = FirmSpace(question.market, question.firm, question.q)
+        self.best = -math.inf
+        """The highest profit found, at the prices that suit the firm."""
+        self.bound = -math.inf
+        self.peaks: list[tuple[float, Floats, Polytope]] = []
+        self.doubt = ""
+        """Why the cover of the firm's outputs is not proved, if it is not."""
+        self.visited = 0
+        self._seen: set[bytes] = set()
+        self._frontier: list[tuple[float, int, bytes]] = []
+        self._order = count()
+        self._withdrawn_cost: float | None = None
+        self._highest_ceiling = -math.inf
+
+    def run(self, most_regions: float = math.inf) -> None:
+        space, budget, walker = self.space, self.question.budget, self.space.slice.walker
+        found = space.slice.find(space.summation @ space.steps(self.question.q))
+        if found is None:
+            return
+        try:
+            withdrawn = space.slice.origin - space.position
+            self._withdrawn_cost = walker.locate(withdrawn, remember=False).cost(withdrawn)
+        except (Blocked, Breakdown):
+            self._withdrawn_cost = None
+        self._queue(found[0].state.tobytes(), math.inf)
+        while self._frontier and -self._frontier[0][0] >= self._cutoff and self.bound < math.inf:
+            if self.visited and (budget.expired or self.visited >= most_regions):
+                return
+            state = np.frombuffer(heapq.heappop(self._frontier)[2], dtype=np.int8)
+            self.visited += 1
+            try:
+                self._visit(walker.regime(state))
+            except Breakdown as error:
+                self.doubt = str(error)
+            if self.visited % REPORT_EVERY == 0:
+                budget.say(f"firm {space.market.firms[self.question.firm]}: {self.visited:,} regimes searched")
+        self._frontier.clear()
+
+    def response(self) -> Response:
+        question, space = self.question, self.space
+        clearing, profit = question.present, profit_of(question, question.present)
+        for value, s, polytope in sorted(self.peaks, key=lambda peak: -peak[0]):
+            if value * space.money <= profit:
+                break
+            promised = value * space.money
+            cleared, earned = realise(question, space.outputs(s), promised, self._inside(polytope))
+            if earned > profit:
+                clearing, profit = cleared, earned
+            if earned >= promised - question.gap:
+                break
+        if self.bound == math.inf:
+            return Response(clearing, profit, math.inf, "regions")
+        bound, note = self._final_bound()
+        if bound is not None and math.isfinite(bound):
+            bound = (bound + ROUNDING * (1 + abs(bound))) * space.money
+        if bound is not None and profit > bound + max(question.gap, LOST * space.money):
+            bound, note = (
+                None,
+                "clearing the market gave more profit than the regimes allow, so rounding has spoilt them",
+            )
+        return Response(clearing, profit, None if bound is None else max(bound, profit), "regions", note)
+
+    def _inside(self, polytope: Polytope) -> Iterator[Floats]:
+        if (deepest := depth(polytope)) is not None:
+            yield self.space.outputs(deepest.point)
+
+    def _final_bound(self) -> tuple[float | None, str]:
+        if self.doubt:
+            return None, f"the regimes are not proved to cover every output: {self.doubt}"
+        if not self._frontier:
+            return self.bound, ""
+        note = f"the search stopped after {self.visited:,} regimes"
+        # The ceiling is concave: once it is higher somewhere inside than all round the frontier, it only falls outside.
+        rim = -self._frontier[0][0]
+        return (max(self.bound, rim + MARGIN * (1 + abs(rim))) if rim < self._highest_ceiling else None), note
+
+    @property
+    def _cutoff(self) -> float:
+        return self.best - MARGIN * (1 + abs(self.best))
+
+    def _queue(self, key: bytes, ceiling: float) -> None:
+        if key not in self._seen:
+            self._seen.add(key)
+            heapq.heappush(self._frontier, (-ceiling, next(self._order), key))
+
+    def _visit(self, regime: Regime) -> None:
+        space = self.space
+        cell = space.slice.cell(regime)
+        profit, polytope = space.profit(regime), space.polytope(cell)
+        peak, widening = _peak(profit, polytope, LOST)
+        if peak is None:
+            raise Breakdown("a neighbouring regime turned out to be empty")
+        if widening:
+            cell, polytope = replace(cell, polytope=cell.polytope.widened(widening)), polytope.widened(widening)
+        if profit.constant + peak.bound >= self._cutoff:
+            self._contend(cell)
+        ceiling = None
+        for row in cell.polytope.facets().tolist():
+            if cell.across(row).tobytes() in self._seen:
+                continue
+            height = math.inf
+            if self._withdrawn_cost is not None:
+                ceiling = ceiling or self._ceiling(regime, profit, peak.point, self._withdrawn_cost)
+                if (top := maximise(ceiling.hessian, ceiling.gradient, polytope, on_row=row)) is not None:
+                    height = ceiling.constant + top.bound
+                    self._highest_ceiling = max(self._highest_ceiling, ceiling.constant + top.value)
+            if height < self._cutoff:
+                continue
+            beyond = space.slice.beyond(cell, row)
+            if isinstance(beyond, Ray):
+                self._check_pivotal(cell, row, beyond)
+            else:
+                for state in beyond:
+                    self._queue(state.tobytes(), height)
+
+    def _ceiling(self, regime: Regime, profit: Quadratic, inside: Floats, withdrawn_cost: float) -> Quadratic:
+        space = self.space
+        gradient = space.prices(regime)[0] @ space.injects - space.marginal
+        hessian = 0.5 * (profit.hessian + space.curvature)
+        own_cost = float((space.marginal + 0.5 * space.curvature @ inside) @ inside)
+        value = withdrawn_cost - regime.cost(space.slice.origin + space.injects @ inside) - own_cost + space.fixed
+        return Quadratic(value - float((gradient - 0.5 * hessian @ inside) @ inside), gradient, hessian)
+
+    def _contend(self, cell: Cell) -> None:
+        """Solve a promising regime again with the exact data, within the firm's true bounds."""
+        profit, polytope = self.space.profit(cell.regime, exact=True), self.space.polytope(cell, exact=True)
+        peak, _ = _peak(profit, polytope, TIGHT)
+        if peak is not None:
+            self.best = max(self.best, profit.constant + peak.value)
+            self.bound = max(self.bound, profit.constant + peak.bound)
+            self.peaks.append((profit.constant + peak.value, peak.point, polytope))
+
+    def _check_pivotal(self, cell: Cell, row: int, ray: Ray) -> None:
+        """At the edge of what can be dispatched prices have no limit. Does the firm stand to gain from that?"""
+        space = self.space
+        rise = ray.multipliers @ space.slice.walker.program.base[ray.rows, FIRST_PORT:]
+        rise /= np.abs(rise).max()
+        size = len(space.width)
+        exposure = Quadratic(float(space.position @ rise), rise @ space.injects, np.zeros((size, size)))
+        exact = space.polytope(cell, exact=True)
+        normals, offsets = (
+            np.vstack([exact.normals, -exact.normals[row]]),
+            np.append(exact.offsets, -exact.offsets[row]),
+        )
+        peak, _ = _peak(exposure, Polytope(normals, offsets, exact.lower, exact.upper), TIGHT)
+        if peak is None:
+            return
+        if exposure.constant + peak.value > LOST:
+            self.bound = math.inf
+        elif exposure.constant + peak.bound > 10 * DEPENDENT:
+            self.doubt = "the firm is too close to being pivotal to tell"
+
+
+def _peak(objective: Quadratic, polytope: Polytope, slack: float) -> tuple[Peak | None, float]:
+    """The maximum, and how far a thin polytope was widened to find it. None if it is proved empty by over `slack`."""
+    if (peak := maximise(objective.hessian, objective.gradient, polytope)) is not None:
+        return peak, 0.0
+    deepest = depth(polytope)
+    if deepest is not None and deepest.bound < -slack:
+        return None, 0.0
+    widening = 10 * FEASIBLE + (max(0.0, -deepest.value) if deepest else 0.0)
+    while widening < 100 * LOST:
+        if (peak := maximise(objective.hessian, objective.gradient, polytope.widened(widening))) is not None:
+            return peak, widening
+        widening *= 10
+    raise Breakdown("the profit in one regime could not be maximised")

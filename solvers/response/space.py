@@ -1,0 +1,104 @@
+"""One firm's choices, in the scaled terms of the dispatch's regimes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cournet.models.arrays import Floats
+from cournet.models.market import Market
+from cournet.solvers.dispatch.program import EXACT, FIRST_PORT, PERTURBED
+from cournet.solvers.dispatch.regime import Regime
+from cournet.solvers.dispatch.walk import Walker
+from cournet.solvers.geometry.cells import Cell, Slice
+from cournet.solvers.geometry.qp import FAR, Polytope
+
+HAIR = 1e-5
+"""The search box is this much larger than the firm's, so that a regime which only touches its edge is not missed."""
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """constant + gradient @ s - s @ hessian @ s / 2"""
+
+    constant: float
+    gradient: Floats
+    hessian: Floats
+
+    def at(self, s: Floats) -> float:
+        return self.constant + float((self.gradient - 0.5 * self.hessian @ s) @ s)
+
+
+class FirmSpace:
+    """The firm chooses s: how far each step of its units' cost curves runs above its minimum.
+
+    These add up to u, its extra injection at each of its buses, and its regimes are cells in u. If it has contracts at
+    other buses, u gains one more coordinate, a hair wide, that injects in proportion to them. That brings into view
+    every price those contracts can be settled at, where the price there is not unique.
+    """
+
+    def __init__(self, market: Market, firm: int, q: Floats) -> None:
+        self.market, self.q = market, q
+        walker = market.derived(Walker)
+        program, segments, power = walker.program, market.segments, market.power_scale
+        self.money = power * market.price_scale
+        self._own = own = np.flatnonzero(market.unit_firm[segments.owner] == firm)
+        self._floor = np.where(market.unit_firm == firm, market.lower, q)
+        ports, place = np.unique(program.unit_port[segments.owner[own]], return_inverse=True)
+        self.contracted: Floats = market.contracted[firm, program.ports] / power
+        remote = self.contracted.copy()
+        remote[ports] = 0
+        directions = np.eye(len(program.ports))[:, ports]
+        width = (segments.upper - segments.lower)[own] / power
+        marginal = (segments.cost + segments.slope * segments.lower)[own] / market.price_scale
+        curvature = segments.slope[own] * (power / market.price_scale)
+        if remote.any():
+            directions = np.column_stack([directions, remote / np.abs(remote).max()])
+            place = np.append(place, len(ports))
+            width, marginal, curvature = (np.append(array, 0.0) for array in (width, marginal, curvature))
+        self.summation: Floats = np.eye(directions.shape[1])[:, place]
+        """u = summation @ s"""
+        self.marginal: Floats = marginal
+        self.curvature: Floats = np.diag(curvature)
+        self.width: Floats = np.minimum(width, FAR)
+        self._search_box = np.full(len(width), -HAIR), self.width + HAIR
+        box = (self.summation @ end for end in self._search_box)
+        self.slice = Slice(walker, program.port_injection(self._floor), directions, *box)
+        self.injects: Floats = directions @ self.summation
+        """The change in port injections for each unit of s."""
+        self.position: Floats = market.position(firm, self._floor)[program.ports] / power
+        """The firm's net position at each port when s = 0."""
+        self.fixed = float(market.profits(self._floor, np.zeros(market.network.size))[firm]) / self.money
+        """Its contract income less its cost when s = 0."""
+
+    def steps(self, q: Floats) -> Floats:
+        """The s of a profile: each unit fills its cheapest steps first."""
+        left, s = (q - self._floor) / self.market.power_scale, np.zeros(len(self.width))
+        for index, unit in enumerate(self.market.segments.owner[self._own]):
+            s[index] = min(max(left[unit], 0), self.width[index])
+            left[unit] -= s[index]
+        return s
+
+    def outputs(self, s: Floats) -> Floats:
+        """The whole profile, in MW, when the firm plays s."""
+        owners = self.market.segments.owner[self._own]
+        extra = np.bincount(owners, s[: len(owners)] * self.market.power_scale, len(self.q))
+        return np.clip(self._floor + extra, self.market.lower, self.market.upper)
+
+    def polytope(self, cell: Cell, *, exact: bool = False) -> Polytope:
+        """A cell in terms of s: perturbed within the search box, or exact within the firm's own."""
+        normals = cell.polytope.normals @ self.summation
+        if exact:
+            return Polytope(normals, cell.exact_offsets, np.zeros(len(self.width)), self.width)
+        return Polytope(normals, cell.polytope.offsets, *self._search_box)
+
+    def prices(self, regime: Regime, *, exact: bool = False) -> tuple[Floats, Floats]:
+        """Port prices in a regime: their value at s = 0, and their slope in s."""
+        slopes = regime.port_prices[:, FIRST_PORT:]
+        return regime.port_prices[:, EXACT if exact else PERTURBED] + slopes @ self.slice.origin, slopes @ self.injects
+
+    def profit(self, regime: Regime, *, exact: bool = False) -> Quadratic:
+        """The firm's profit in a regime, in units of `money`. It is concave."""
+        price, slope = self.prices(regime, exact=exact)
+        impact = self.injects.T @ slope
+        gradient = price @ self.injects + self.position @ slope - self.marginal
+        return Quadratic(self.fixed + float(self.position @ price), gradient, self.curvature - impact - impact.T)
