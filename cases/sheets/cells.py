@@ -69,11 +69,7 @@ class Cell(NamedTuple):
     @property
     def address(self) -> str:
         """Such as C7."""
-        letters, rest = "", self.column + 1
-        while rest:
-            rest, letter = divmod(rest - 1, 26)
-            letters = chr(ord("A") + letter) + letters
-        return f"{letters}{self.row}"
+        return f"{column_letters(self.column)}{self.row}"
 
     @property
     def place(self) -> str:
@@ -110,6 +106,12 @@ class Cell(NamedTuple):
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
+
+
+def column_letters(index: int) -> str:
+    """A, B, ... Z, AA, ... for an index from 0."""
+    before, letter = divmod(index, 26)
+    return (column_letters(before - 1) if before else "") + chr(ord("A") + letter)
 
 
 def check_size(place: str, rows: int, cells: int) -> None:

@@ -33,26 +33,27 @@ def write_csv(path: PathLike, rows: Rows) -> None:
 
 
 def write_workbook(path: PathLike, sheets: Mapping[str, Rows]) -> None:
-    """Write worksheets by title, atomically. The first row of each is its header."""
+    """Write worksheets by title, atomically and a row at a time. The first row of each is its header."""
     from openpyxl import Workbook
 
-    tables = {title: list(rows) for title, rows in sheets.items()}
-    for rows in tables.values():
-        _check_fits(path, rows)
     with replacing(path) as scratch, open(scratch, "wb") as file:
         book = Workbook(write_only=True)
-        for title, rows in tables.items():
-            sheet = book.create_sheet(title)
-            sheet.freeze_panes = "A2"
-            for row in rows:
-                sheet.append([None if entry is None else _cell(sheet, entry) for entry in row])
-        book.save(file)
+        try:
+            for title, rows in sheets.items():
+                sheet = book.create_sheet(title)
+                sheet.freeze_panes = "A2"
+                for number, row in enumerate(rows, 1):
+                    _check_fits(path, number, row)
+                    sheet.append([None if entry is None else _cell(sheet, entry) for entry in row])
+        finally:
+            # Saving is also what makes openpyxl close and remove the files in which it keeps the rows.
+            book.save(file)
 
 
-def _check_fits(path: PathLike, rows: list[Sequence[Entry]]) -> None:
-    if len(rows) > MAX_ROWS or any(len(row) > _WORKSHEET_COLUMNS for row in rows):
+def _check_fits(path: PathLike, number: int, row: Sequence[Entry]) -> None:
+    if number > MAX_ROWS or len(row) > _WORKSHEET_COLUMNS:
         raise InputError(f"{path}: a worksheet holds {MAX_ROWS:,} rows of {_WORKSHEET_COLUMNS:,} columns; write CSV")
-    if any(isinstance(entry, str) and len(escape(entry)) > _CELL_CHARACTERS for row in rows for entry in row):
+    if any(isinstance(entry, str) and len(escape(entry)) > _CELL_CHARACTERS for entry in row):
         raise InputError(f"{path}: a workbook's cell holds {_CELL_CHARACTERS:,} characters; write CSV")
 
 

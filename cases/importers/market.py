@@ -1,0 +1,88 @@
+"""From a network to a market: demand that answers the price, and firms that own units."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any, cast
+
+from cournet.cases.files import PathLike
+from cournet.cases.importers.draft import Report, listing
+from cournet.cases.parse import parse_case
+from cournet.cases.sheets.cells import column_letters
+from cournet.cases.sheets.grid import read_by_unit
+from cournet.models.case import Case
+from cournet.models.errors import InputError, SolverError, suggestion
+
+DEFAULT_ELASTICITY = 0.2
+
+ZERO_PRICE = 1e-9
+"""A mean price below this share of the dearest offer is the solver's rounding of zero."""
+
+_NO_FIRM = ("", "-", "none")
+
+
+def mean_price(case: Case, source: str) -> tuple[float, bool]:
+    """The load-weighted mean of the nodal prices when every unit offers at cost, and whether those are unique."""
+    from cournet.solvers.entry import dispatch
+
+    loads = {bus.name: bus.demand for bus in case.buses if bus.demand > 0}
+    if not loads:
+        raise InputError(f"{source}: no bus has any load, so there is no demand to calibrate")
+    result = dispatch(case)
+    if result.status == "undecided":
+        raise SolverError(f"{source}: the dispatch at cost did not finish; give --reference-price. {result.verdict}")
+    if result.status != "optimal":
+        raise InputError(f"{source}: it does not clear at cost, so give --reference-price. {result.verdict}")
+    price = math.fsum(load * result.price[bus] for bus, load in loads.items()) / math.fsum(loads.values())
+    if price <= ZERO_PRICE * max((abs(unit.cost) for unit in case.units), default=0):
+        raise InputError(f"{source}: the mean price at cost is {price:.3g}, not above zero; give --reference-price")
+    return price, result.prices_unique is not False
+
+
+def make_market(case: Case, source: str, firm_of: Mapping[str, str], elasticity: float, price: float) -> Case:
+    """The case with owners, a price floor of zero, and linear demand of this elasticity at this price."""
+    data: dict[str, Any] = case.to_dict() | {"price_floor": 0.0}
+    for bus in data["bus"]:
+        if (load := bus.get("demand", 0)) > 0:
+            bus |= {"demand": load * (1 + elasticity), "demand_slope": elasticity * load / price}
+    for unit in data.get("unit", ()):
+        unit["firm"] = firm_of.get(unit["name"])
+    return cast(Case, parse_case(data, source))
+
+
+def owners_by_size(case: Case, source: str, firms: int, units_each: int) -> dict[str, str]:
+    """Deal the largest units to firms A, B, ... in turn. Of two equal units the earlier comes first."""
+    largest = sorted((unit for unit in case.units if unit.capacity > 0), key=lambda unit: -unit.capacity)
+    if firms * units_each > len(largest):
+        wanted = f"--firms {firms} --units-each {units_each} needs {firms * units_each} units"
+        raise InputError(f"{source}: {wanted}, but {len(largest)} have any capacity")
+    return {unit.name: column_letters(rank % firms) for rank, unit in enumerate(largest[: firms * units_each])}
+
+
+def owners_given(
+    case: Case, owners: PathLike | Mapping[str, str], idle: Collection[str], report: Report
+) -> dict[str, str]:
+    """Each unit's firm, from a mapping or from a table with the columns `unit` and `firm`."""
+    if isinstance(owners, Mapping):
+        source = "owners"
+        rows = [(str(unit), source, "" if firm is None else str(firm), source) for unit, firm in owners.items()]
+    else:
+        source, table = str(owners), read_by_unit(owners, "firm", ("firms", "owner", "company"))
+        rows = [(name, unit.place, firm.text, firm.place) for name, (unit, firm) in table.items()]
+    units = dict.fromkeys(unit.name for unit in case.units)
+    firm_of: dict[str, str] = {}
+    spelt: dict[str, str] = {}
+    for unit, unit_place, firm, firm_place in rows:
+        if unit not in units and unit not in idle:
+            raise InputError(f"{unit_place}: unknown unit {unit!r:.60}{suggestion(unit, units)}")
+        if firm.casefold() in _NO_FIRM:
+            continue
+        if (earlier := spelt.setdefault(" ".join(firm.casefold().split()), firm)) != firm:
+            raise InputError(f"{firm_place}: {firm!r} and {earlier!r} would be two firms; spell them alike, or apart")
+        if any(letter < " " for letter in firm):
+            raise InputError(f"{firm_place}: a name must not hold control characters (got {firm!r:.60})")
+        firm_of[unit] = firm
+    if not firm_of.keys() & units.keys():
+        raise InputError(f"{source}: no unit that is in service has a firm")
+    if passed_over := [unit for unit in firm_of if unit not in units]:
+        report.left_out.append(listing("The owners of units that are left out", passed_over))
+    return firm_of

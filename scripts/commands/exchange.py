@@ -1,0 +1,102 @@
+"""The commands that bring a network in and write a case out."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import cournet
+from cournet.models.errors import InputError
+from cournet.scripts import common as arg
+from cournet.scripts.terminal import ProgressLines
+
+if TYPE_CHECKING:
+    from cournet.cases.importers.draft import Report
+
+CaseOutOpt = Annotated[
+    str, typer.Option("--out", metavar="CASE", help="FILE.toml, FILE.xlsx, or a folder for CSV files.")
+]
+
+
+def import_network(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A MATPOWER .m file, or a PyPSA .nc file or folder.")],
+    out: CaseOutOpt,
+    owners: Annotated[Path | None, typer.Option(metavar="TABLE", help="A table of `unit` and `firm`.")] = None,
+    firms: Annotated[int | None, typer.Option(help="Deal the largest units to this many firms.")] = None,
+    units_each: Annotated[int | None, typer.Option(help="The units that each firm gets.", show_default="1")] = None,
+    elasticity: Annotated[
+        float | None, typer.Option(help="Of demand, at the reference price.", show_default="0.2 in a market")
+    ] = None,
+    reference_price: Annotated[
+        float | None, typer.Option(help="The price at which demand equals load.", show_default="the mean at cost")
+    ] = None,
+    susceptance: Annotated[
+        str, typer.Option(help="matpower: 1/(x tap), with phase shifts. series: x/(r^2 + x^2), without.")
+    ] = "matpower",
+    angle_limits: Annotated[
+        bool, typer.Option("--angle-limits", help="MATPOWER: lower each capacity to the line's angle limit.")
+    ] = False,
+    snapshot: Annotated[
+        str | None, typer.Option(help="PyPSA: a snapshot's label, or its place from 0.", show_default="the first")
+    ] = None,
+    scenarios: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="PyPSA: also write a row for each snapshot, for `sweep`.")
+    ] = None,
+    changes: arg.SetOpt = None,
+    as_json: arg.JsonOpt = False,
+) -> None:
+    """Turn a MATPOWER or PyPSA network into a case, and say what was read, assumed and left out."""
+    from cournet.cases.export import export_form
+
+    export_form(out)
+    files = [os.path.realpath(path) for path in (file, owners, scenarios, out) if path is not None]
+    for target in (Path(out), scenarios):
+        arg.check_out(target)
+        if target is not None and files.count(os.path.realpath(target)) > 1:
+            raise InputError(f"{target}: this import already uses that file; write to another")
+    reports: list[Report] = []
+    with arg.stdout_to_stderr():
+        case = cournet.import_case(
+            file,
+            owners=owners,
+            firms=firms,
+            units_each=units_each,
+            elasticity=elasticity,
+            reference_price=reference_price,
+            susceptance=susceptance,
+            angle_limits=angle_limits,
+            snapshot=snapshot,
+            scenarios=scenarios,
+            report=reports.append,
+            progress=ProgressLines(),
+        )
+    case = cournet.modify(case, changes or ())
+    cournet.export_case(case, out)
+    account = asdict(reports[0])
+    if as_json:
+        print(json.dumps({"format": 1, "case": case.name, "status": "imported", "out": out} | account, indent=2))
+        return
+    for heading, sentences in account.items():
+        if sentences:
+            print(heading.replace("_", " ").capitalize(), *sentences, sep="\n  ")
+    command = "solve" if case.firms else "dispatch"
+    if scenarios:
+        print(f"Wrote {out} and {scenarios}. Next: cournet sweep {out} --scenarios {scenarios} --out RESULTS.csv")
+    else:
+        print(f"Wrote {out}. Next: cournet {command} {out}")
+
+
+def export(case: arg.CaseArg, out: CaseOutOpt, changes: arg.SetOpt = None, as_json: arg.JsonOpt = False) -> None:
+    """Write any case as TOML, as a workbook or as a folder of CSV files."""
+    loaded = cournet.load_case(case, changes or ())
+    cournet.export_case(loaded, out)
+    summary = {"format": 1, "case": loaded.name, "status": "exported", "out": out}
+    print(json.dumps(summary, indent=2) if as_json else f"Wrote {out}.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command("import")(import_network)
+    app.command()(export)
