@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from cournet.models.errors import RowError
+from cournet.models.planning.tables import Expansion, Growth, Impedance, Investment, Member, Upgrade, check_planning
 from cournet.models.schema import (
     Capacity,
     GameCase,
@@ -148,6 +149,12 @@ class Case(GameCase):
     units: tuple[Unit, ...] = Field(default=(), alias="unit")
     steps: tuple[Step, ...] = Field(default=(), alias="step")
     contracts: tuple[Contract, ...] = Field(default=(), alias="contract")
+    expansion: Expansion | None = None
+    upgrades: tuple[Upgrade, ...] = Field(default=(), alias="upgrade")
+    growths: tuple[Growth, ...] = Field(default=(), alias="growth")
+    investment: Investment | None = None
+    members: tuple[Member, ...] = Field(default=(), alias="coalition")
+    impedances: tuple[Impedance, ...] = Field(default=(), alias="impedance")
 
     @property
     def firms(self) -> tuple[str, ...]:
@@ -181,6 +188,7 @@ class Case(GameCase):
         _check_names(self)
         _check_steps(self)
         _check_price_limits(self)
+        check_planning(self)
         return self
 
 
