@@ -11,6 +11,7 @@ from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter
 
@@ -78,6 +79,12 @@ class Picture(Figure):
         return buffer.getvalue()
 
 
+class _Panel(Axes):
+    def set_title(self, label: str, *arguments: Any, **keywords: Any) -> Text:
+        with rc_context(_SETTINGS):
+            return super().set_title(label, *arguments, **keywords)
+
+
 class PlainNumbers(Formatter):
     """Tick labels with neither an offset nor mathematics. Give one to a logarithmic axis after `set_xscale`."""
 
@@ -92,9 +99,10 @@ def new_figure(
     columns = min(columns, panels)
     rows = -(-panels // columns)
     with rc_context(_SETTINGS):
-        figure = Picture(figsize=(WIDTH, 0.5 + rows * height), layout="constrained", facecolor="white")
+        layout = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07)
+        figure = Picture(figsize=(WIDTH, 0.6 + rows * height), layout=layout, facecolor="white")
         figure.suptitle(textwrap.fill(title, 85), x=0.008, ha="left", fontsize=12.5, fontweight="bold")
-        axes = [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
+        axes = [figure.add_subplot(rows, columns, place + 1, axes_class=_Panel) for place in range(panels)]
     for panel in axes:
         panel.ticklabel_format(useOffset=False, scilimits=(-5, 8), useMathText=False)
     figure.caption = caption
@@ -118,10 +126,15 @@ def legend(figure: Figure, handles: Iterable[Artist] | None = None) -> None:
     entries = {str(handle.get_label()): handle for handle in handles}
     if not entries:
         return
-    columns = max(1, min(len(entries), 112 // (max(map(len, entries)) + 7)))
+    columns = max(1, min(len(entries), 125 // (max(map(len, entries)) + 7)))
     # Older versions of Matplotlib drop a label that starts with an underscore, so the words go in afterwards.
     box = figure.legend(
         list(entries.values()), ["-"] * len(entries), loc="outside lower center", ncols=columns, frameon=False
     )
     for text, words in zip(box.get_texts(), entries, strict=True):
         text.set(text=words, fontsize=9.5)
+
+
+def rounded(value: float, digits: int = 4) -> str:
+    """A number for a picture: a few significant digits, but all of its whole part."""
+    return f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e15 else f"{value + 0.0:,.{digits}g}"

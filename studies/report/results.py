@@ -1,0 +1,112 @@
+"""What the report of one result says."""
+
+import importlib
+
+from cournet.cases.parse import parse_case
+from cournet.models.errors import InputError
+from cournet.models.market import Market
+from cournet.solvers.budget import Budget
+from cournet.solvers.results.base import Result
+from cournet.solvers.results.market import BestResponse, Certificate, MarketResult
+from cournet.studies.report.concentration import concentration_figure, concentration_table, herfindahl, standings
+from cournet.studies.report.content import Content
+from cournet.studies.report.network import network_figure
+from cournet.studies.report.profits import Play, profit_figure
+from cournet.studies.report.reactions import reaction_figure
+from cournet.studies.report.style import rounded
+from cournet.studies.report.welfare import welfare_figure
+
+MEANINGS = {
+    "equilibrium": "It is proved that no firm can do better, beyond the tolerance, by changing only its own choice.",
+    "mixed": "Some firms choose at random, and none can expect more from another choice. Figures are expected values.",
+    "conjectured": "Firms act on a simplified belief about the market. One that saw all of it might do better.",
+    "refuted": "The figures below are for the outputs that were tested, which are not an equilibrium.",
+    "none": "This is a proof, not a failed search. Any figures below do not describe an equilibrium.",
+    "approximate": "The figures below are for the best outputs found, which are not an equilibrium.",
+    "undecided": "Nothing is proved either way, so do not rely on the figures below as an answer.",
+    "unbounded": "Any figures below do not describe an equilibrium.",
+}
+
+_DRAWN_ELSEWHERE = ("offers", "planning")
+
+
+def describe_result(result: Result, budget: Budget) -> Content:
+    content = Content(result.case, result.status, result.exit_code == 0, result.verdict, notes=list(result.notes))
+    content.tables = result.tables()
+    content.record = {
+        "Status": result.status,
+        "Case": str((result.definition or {}).get("description", "")),
+        "Method": "; ".join(filter(None, (result.method, getattr(result, "engine", "")))),
+        "Stopped by": result.stopped or "",
+        "Time": f"{result.seconds:.3g} s",
+        "Versions": ", ".join(f"{name} {version}" for name, version in result.versions.items()),
+    }
+    family = result.kind.partition(".")[0]
+    if family in _DRAWN_ELSEWHERE:
+        content.figures = importlib.import_module(f"{__package__}.{family}").figures(result)
+    elif isinstance(result, MarketResult):
+        content.meaning = MEANINGS.get(result.status, "") if isinstance(result, Certificate) and result.price else ""
+        if result.definition is None:
+            content.notes.append("This result does not hold its case, so there are no pictures.")
+        elif result.price:
+            _describe_market(content, result, budget)
+    return content
+
+
+def _describe_market(content: Content, result: MarketResult, budget: Budget) -> None:
+    market = Market(parse_case(result.definition or {}, f"{result.case}: definition"))
+    case = market.case
+    if set(result.price) != set(market.network.bus_index) or set(result.output) != {unit.name for unit in case.units}:
+        raise InputError(f"{result.case}: the result's buses and units are not those of its definition")
+    _add_highlights(content, result)
+    content.add("network", network_figure(case, result, "Prices and congestion"))
+    if isinstance(result, Certificate | BestResponse):
+        _add_incentives(content, result, market, budget)
+    if result.competitive is not None and result.markup:
+        fixed_demand = case.price_cap is None and any(bus.demand > 0 and not bus.demand_slope for bus in case.buses)
+        content.add("welfare", welfare_figure(result, result.competitive, fixed_demand))
+    if market.firms:
+        firms = standings(market, result)
+        content.add("concentration", concentration_figure(firms))
+        content.tables.append(concentration_table(firms))
+        pivotal = sum(bool(entry.needed) for entry in firms)
+        hhi = herfindahl([entry.output_share for entry in firms])
+        content.highlights["Concentration (HHI)"] = (
+            f"{hhi:,.0f}",
+            f"{pivotal} of {len(firms)} firms pivotal at this consumption",
+        )
+
+
+def _add_highlights(content: Content, result: MarketResult) -> None:
+    benchmark = result.competitive if result.markup else None
+    if result.mean_price is not None:
+        against = f"{rounded(benchmark.mean_price)} under competition" if benchmark and benchmark.mean_price else ""
+        content.highlights["Mean price"] = rounded(result.mean_price), against
+    if benchmark and benchmark.welfare is not None and result.welfare is not None:
+        loss = benchmark.welfare - result.welfare
+        loss = loss if abs(loss) > 1e-9 * abs(benchmark.welfare) else 0.0
+        content.highlights["Deadweight loss"] = rounded(loss), "welfare lost against competition"
+    if result.flow:
+        against = f"{len(benchmark.binding)} under competition" if benchmark else ""
+        content.highlights["Lines at a limit"] = f"{len(result.binding)} of {len(result.flow):,}", against
+
+
+def _add_incentives(content: Content, result: Certificate | BestResponse, market: Market, budget: Budget) -> None:
+    play = _play(result, market)
+    content.add("profits", profit_figure(play, budget.share(0.5)))
+    marks = "Equilibrium" if result.status == "equilibrium" else "Outputs of this result"
+    content.add("reactions", reaction_figure([play], marks, budget))
+    wanted = {"profits": "profit curves"} | ({"reactions": "reaction curves"} if len(market.firms) > 1 else {})
+    if missing := [words for slug, words in wanted.items() if slug not in content.figures]:
+        content.notes.append(
+            f"The {' and '.join(missing)} are left out: too few points were found in the report's time limit."
+        )
+
+
+def _play(result: Certificate | BestResponse, market: Market) -> Play:
+    q = market.profile(result.output)
+    moves = {
+        market.firm_index(firm): market.profile(result.output | move.output)[market.units_of(market.firm_index(firm))]
+        for firm, move in getattr(result, "deviation", {}).items()
+    }
+    return Play.pure(market, q, moves, getattr(result, "gain", {}))

@@ -1,0 +1,1 @@
+"""Reports of sweeps: curves over one parameter, and maps over two."""
