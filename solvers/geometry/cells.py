@@ -51,13 +51,13 @@ class Slice:
         self.substitution[[PERTURBED, EXACT], [PERTURBED, EXACT]] = 1
         self.substitution[FIRST_PORT:, :FIRST_PORT] = origin[:, None]
         self.substitution[FIRST_PORT:, FIRST_PORT:] = directions
-        self._box = np.column_stack([self.lower, self.upper])
+        self._width = self.upper - self.lower
 
     def injection(self, u: Floats) -> Floats:
         return self.origin + self.directions @ u
 
     def cell(self, regime: Regime) -> Cell:
-        values = regime.values @ self.substitution
+        values = (self.substitution.T @ regime.values.T).T  # Column-major, which suits so few columns.
         slopes = values[:, FIRST_PORT:]
         lowest, highest = self._range(values)
         above = (highest > regime.most[:, PERTURBED]).nonzero()[0]
@@ -65,7 +65,7 @@ class Slice:
         items = np.concatenate([above, below])
         sides = np.ones(len(items), dtype=np.intp)
         sides[len(above) :] = -1
-        normals = slopes.take(items, axis=0)
+        normals = np.ascontiguousarray(slopes[items])
         offsets = np.concatenate([regime.most.take(above, axis=0), regime.least.take(below, axis=0)])
         offsets -= values[items, :FIRST_PORT]
         lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
@@ -117,9 +117,8 @@ class Slice:
         """The least and the most of each affine map over the box. Slopes that are rounding error are set to zero."""
         slopes = values[:, FIRST_PORT:]
         slopes[np.abs(slopes) < CONSTANT] = 0
-        rising = np.maximum(slopes, 0)
-        up, down = rising @ self._box, (slopes - rising) @ self._box
-        return values[:, PERTURBED] + up[:, 0] + down[:, 1], values[:, PERTURBED] + up[:, 1] + down[:, 0]
+        corner = values[:, PERTURBED] + slopes @ self.lower
+        return corner + np.minimum(slopes, 0) @ self._width, corner + np.maximum(slopes, 0) @ self._width
 
     def _first_released(self, cell: Cell, row: int, ray: Ray) -> Indices:
         """The blocking items that win the ratio test somewhere on the facet."""
@@ -147,9 +146,8 @@ class Slice:
         lifted = Polytope(
             np.vstack([tops / lengths[:, None], np.column_stack([walls, np.zeros(len(walls))])]),
             np.concatenate([lead[:, PERTURBED] / steepest / lengths, polytope.offsets, [CONSTANT - offset]]),
-            np.append(self.lower, -FAR),
+            np.append(self.lower, max(float(self._range(lead)[0].min()) / steepest, -1 / CONSTANT) - 1),
             np.append(self.upper, FAR),
         )
-        touched = lifted.facets()
-        winners = touched[touched < len(rivals)]
-        return ray.blocking[rivals[winners] if len(winners) else rivals]
+        winners = [top for top in lifted.facets().tolist() if top < len(rivals) and lifted.touches(top)]
+        return ray.blocking[rivals[winners] if winners else rivals]

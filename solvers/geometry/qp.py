@@ -1,6 +1,7 @@
 """Small dense concave programmes, solved by DAQP and then bounded by weak duality, so that no bound rests on DAQP."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import daqp
 import numpy as np
@@ -9,6 +10,9 @@ from cournet.models.arrays import Floats, Indices
 
 FEASIBLE = 1e-12
 """How far a solution may lie outside a row of unit length."""
+
+CLEAR = 1e-9
+"""A polytope that stays this far from a row does not touch it."""
 
 SOLVED = 1e-10
 """The duality gap, relative to the size of the objective's terms, at which no other setting is tried."""
@@ -39,7 +43,7 @@ class Polytope:
         return Polytope(self.normals, self.offsets + margin, self.lower, self.upper)
 
     def facets(self) -> Indices:
-        """The rows that the polytope touches: its facets, and any that meet it only in a smaller face."""
+        """The rows that the polytope may touch: all its facets, and now and then a row that `touches` rules out."""
         rows, size = self.normals.shape
         if size == 1 or not rows:
             slopes = self.normals[:, 0]
@@ -47,10 +51,29 @@ class Polytope:
             rising = np.append(slopes > 0, [True, False])
             nearest = np.where(slopes > 0, ends[rising].min(), ends[~rising].min()) if rows else 0
             return (self.offsets <= nearest + 10 * FEASIBLE).nonzero()[0]
-        identity, closed = np.eye(size), self.upper < FAR
-        normals = np.concatenate([self.normals, identity[closed], -identity])
-        offsets = np.concatenate([self.offsets, self.upper[closed], -self.lower])
+        normals = np.concatenate([self.normals, _walls(size)])
+        offsets = np.concatenate([self.offsets, self.upper, -self.lower])
+        if offsets.max() >= FAR:
+            offsets[rows:] = np.minimum(offsets[rows:], FAR / MINREP_SCALE)
         return (daqp.minrep(normals, MINREP_SCALE * offsets)[:rows] != 1).nonzero()[0]
+
+    def face(self, row: int) -> "Polytope":
+        """The part of the polytope that lies on one row."""
+        normals, offsets = np.vstack([self.normals, -self.normals[row]]), np.append(self.offsets, -self.offsets[row])
+        return Polytope(normals, offsets, self.lower, self.upper)
+
+    def touches(self, row: int) -> bool:
+        """False only if it is proved that the polytope keeps clear of this row."""
+        size = len(self.lower)
+        if maximise(np.eye(size), np.zeros(size), self, on_row=row) is not None:
+            return True
+        deepest = depth(self.face(row))
+        return deepest is None or deepest.bound >= -CLEAR
+
+
+@cache
+def _walls(size: int) -> Floats:
+    return np.vstack([np.eye(size), -np.eye(size)])
 
 
 @dataclass(frozen=True)
@@ -109,8 +132,10 @@ def bounded(hessian: Floats, gradient: Floats, polytope: Polytope, point: Floats
     slope = gradient - hessian @ point
     value = 0.5 * float((gradient + slope) @ point)
     slope -= multipliers @ polytope.normals
-    upper = np.where(polytope.upper < FAR, polytope.upper, REACH * (1 + np.abs(point)))
-    rise = slope @ (np.where(slope > 0, upper, polytope.lower) - point)
+    corner = np.where(slope > 0, polytope.upper, polytope.lower)
+    if corner.max() >= FAR:
+        corner = np.where(corner < FAR, corner, REACH * (1 + np.abs(point)))
+    rise = slope @ (corner - point)
     slack = multipliers @ (polytope.offsets - polytope.normals @ point)
     return Peak(point, value, value + float(rise + slack), multipliers)
 

@@ -22,7 +22,7 @@ from cournet.solvers.dispatch.program import FIRST_PORT, TIGHT
 from cournet.solvers.dispatch.regime import DEPENDENT, Breakdown, Ray, Regime
 from cournet.solvers.dispatch.walk import Blocked
 from cournet.solvers.geometry.cells import Cell
-from cournet.solvers.geometry.qp import FEASIBLE, Peak, Polytope, depth, maximise
+from cournet.solvers.geometry.qp import FAR, FEASIBLE, Peak, Polytope, depth, maximise
 from cournet.solvers.response.realise import profit_of, realise
 from cournet.solvers.response.response import Question, Response
 from cournet.solvers.response.space import FirmSpace, Quadratic
@@ -66,7 +66,8 @@ class Search:
         self._frontier: list[tuple[float, int, bytes]] = []
         self._order = count()
         self._withdrawn_cost: float | None = None
-        self._highest_ceiling = -math.inf
+        self._summit: tuple[float, Quadratic, Floats] | None = None
+        """The highest point of the ceiling seen so far."""
 
     def run(self, most_regions: float = math.inf) -> None:
         space, budget, walker = self.space, self.question.budget, self.space.slice.walker
@@ -79,7 +80,8 @@ class Search:
         except (Blocked, Breakdown):
             self._withdrawn_cost = None
         self._queue(found[0].state.tobytes(), math.inf)
-        while self._frontier and -self._frontier[0][0] >= self._cutoff and self.bound < math.inf:
+        # A queued regime is visited even if its facet has since fallen under the cutoff: it may have a higher one.
+        while self._frontier and self.bound < math.inf:
             if self.visited and (budget.expired or self.visited >= most_regions):
                 return
             state = np.frombuffer(heapq.heappop(self._frontier)[2], dtype=np.int8)
@@ -126,9 +128,13 @@ class Search:
         if not self._frontier:
             return self.bound, ""
         note = f"the search stopped after {self.visited:,} regimes"
-        # The ceiling is concave: once it is higher somewhere inside than all round the frontier, it only falls outside.
-        rim = -self._frontier[0][0]
-        return (max(self.bound, rim + MARGIN * (1 + abs(rim))) if rim < self._highest_ceiling else None), note
+        if self._summit is None:
+            return None, note
+        # The ceiling is concave, so it lies under its tangent plane everywhere.
+        height, ceiling, s = self._summit
+        slope = ceiling.gradient - ceiling.hessian @ s
+        height += float(slope @ (np.where(slope > 0, self.space.width, 0) - s))
+        return (max(self.bound, height + MARGIN * (1 + abs(height))) if height < math.sqrt(FAR) else None), note
 
     @property
     def _cutoff(self) -> float:
@@ -159,8 +165,9 @@ class Search:
                 ceiling = ceiling or self._ceiling(regime, profit, peak.point, self._withdrawn_cost)
                 if (top := maximise(ceiling.hessian, ceiling.gradient, polytope, on_row=row)) is not None:
                     height = ceiling.constant + top.bound
-                    self._highest_ceiling = max(self._highest_ceiling, ceiling.constant + top.value)
-            if height < self._cutoff:
+                    if self._summit is None or height > self._summit[0]:
+                        self._summit = height, ceiling, top.point
+            if height < self._cutoff or (height == math.inf and not cell.polytope.touches(row)):
                 continue
             beyond = space.slice.beyond(cell, row)
             if isinstance(beyond, Ray):
@@ -193,12 +200,7 @@ class Search:
         rise /= np.abs(rise).max()
         size = len(space.width)
         exposure = Quadratic(float(space.position @ rise), rise @ space.injects, np.zeros((size, size)))
-        exact = space.polytope(cell, exact=True)
-        normals, offsets = (
-            np.vstack([exact.normals, -exact.normals[row]]),
-            np.append(exact.offsets, -exact.offsets[row]),
-        )
-        peak, _ = _peak(exposure, Polytope(normals, offsets, exact.lower, exact.upper), TIGHT)
+        peak, _ = _peak(exposure, space.polytope(cell, exact=True).face(row), TIGHT)
         if peak is None:
             return
         if exposure.constant + peak.value > LOST:
