@@ -1,13 +1,14 @@
 """Changing values in a case by path: what `--set` and a sweep's `--vary` do."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
-from cournet.cases.parse import keys_of, parse_case, table_models
+from cournet.cases.parse import fields_of, parse_case, table_models, types_in
 from cournet.models.errors import InputError, suggestion
 from cournet.models.schema import GameCase
 
@@ -15,6 +16,7 @@ Changes = Mapping[str, Any] | Iterable[str | tuple[str, Any]]
 """Paths with their values, or "PATH=VALUE" texts. A path that ends in * scales the value, and one in + adds to it."""
 
 C = TypeVar("C", bound=GameCase)
+_Row = dict[str, Any]
 
 _ASSIGNMENT = re.compile(r"\s*((?:\w+\.\w+|\w+|\w+\..+?\.\w+)\s*[*+]?)=(.*)", re.DOTALL)
 
@@ -33,67 +35,83 @@ def modify(case: C, changes: Changes) -> C:
     pairs = [split_assignment(item) if isinstance(item, str) else item for item in given]
     if not pairs:
         return case
-    data = case.model_dump(by_alias=True)
+    editor = _Editor(case)
     for path, value in pairs:
         try:
-            _apply(type(case), data, path, value.item() if hasattr(value, "item") else value)
+            editor.apply(str(path), value.item() if hasattr(value, "item") else value)
         except InputError as error:
             raise InputError(f"{case.name}: cannot set {path}: {error}") from None
     shown = ", ".join(f"{path}={value}" for path, value in pairs[:4]) + (", ..." if len(pairs) > 4 else "")
-    return cast(C, parse_case(data, f"{case.name} with {shown}"))
+    return cast(C, parse_case(editor.data, f"{case.name} with {shown}"))
 
 
-def _apply(model: type[BaseModel], data: dict[str, Any], path: str, value: Any) -> None:
-    operator = path[-1] if path.endswith(("*", "+")) else ""
-    rows, key = _targets(model, data, path.removesuffix(operator).strip())
-    for row in rows:
-        if operator:
-            row[key] = _combined(row[key], operator, value)
-        else:
-            row[key] = None if isinstance(value, str) and value.lower() in ("", "none") else value
+class _Editor:
+    """A case's data while it is being changed. Rows are indexed by name, since a scenario may set thousands."""
 
+    def __init__(self, case: GameCase) -> None:
+        self.model, self.data = type(case), case.model_dump(by_alias=True)
+        self._labelled: dict[str, dict[str, list[_Row]]] = {}
 
-def _targets(model: type[BaseModel], data: dict[str, Any], path: str) -> tuple[list[dict[str, Any]], str]:
-    """The rows that a path picks, and the key within them."""
-    head, _, rest = path.partition(".")
-    tables = table_models(model)
-    if not rest:
-        plain_keys = [key for key in keys_of(model) if key not in tables]
-        if head not in plain_keys:
-            hint = f"; write {head}.NAME.KEY" if head in tables else suggestion(head, plain_keys)
-            raise InputError(f"unknown key {head!r}{hint}")
-        return [data], head
-    if head not in tables:
-        raise InputError(f"unknown table {head!r}{suggestion(head, tables)}")
-    if data[head] is None:
-        data[head] = {}
-    if isinstance(data[head], dict):
-        return _targets(tables[head], data[head], rest)
-    pattern, _, key = rest.rpartition(".")
-    if not pattern:
-        raise InputError(f"write {head}.NAME.KEY, with * for every row")
-    if key not in (keys := keys_of(tables[head])):
-        raise InputError(f"unknown key {key!r}{suggestion(key, keys)}")
-    return _rows(head, data[head], pattern), key
+    def apply(self, path: str, value: Any) -> None:
+        operator = path[-1] if path.endswith(("*", "+")) else ""
+        rows, key, field = self._targets(self.model, self.data, path.removesuffix(operator).strip())
+        default = None if field.is_required() else field.get_default(call_default_factory=True)
+        if value is None or (isinstance(value, str) and value.lower() in ("", "none")):
+            types = types_in(field)
+            if not operator and (type(None) in types or str not in types or value is None):
+                value = None if type(None) in types else default
+        for row in rows:
+            row[key] = _combined(row.get(key, default), operator, value) if operator else value
+        if rows and key in ("name", next(iter(rows[0]))):
+            self._labelled.clear()
 
+    def _targets(self, model: type[BaseModel], data: _Row, path: str) -> tuple[list[_Row], str, FieldInfo]:
+        """The rows that a path picks, the key within them, and its field."""
+        head, _, rest = path.partition(".")
+        tables = table_models(model)
+        if not rest:
+            plain = {key: field for key, field in fields_of(model).items() if key not in tables}
+            if head not in plain:
+                hint = f"; write {head}.NAME.KEY" if head in tables else suggestion(head, plain)
+                raise InputError(f"unknown key {head!r}{hint}")
+            return [data], head, plain[head]
+        if head not in tables:
+            raise InputError(f"unknown table {head!r}{suggestion(head, tables)}")
+        if data.get(head) is None:
+            data[head] = {}
+        if isinstance(data[head], dict):
+            return self._targets(tables[head], data[head], rest)
+        pattern, _, key = rest.rpartition(".")
+        if not pattern:
+            raise InputError(f"write {head}.NAME.KEY, with * for every row")
+        if key not in (fields := fields_of(tables[head])):
+            raise InputError(f"unknown key {key!r}{suggestion(key, fields)}")
+        return self._rows(head, data[head], pattern), key, fields[key]
 
-def _rows(table: str, rows: tuple[dict[str, Any], ...], pattern: str) -> list[dict[str, Any]]:
-    """Rows go by name. Those without one go by their first column, such as a contract's firm, or else by number."""
-    labels = [str(row.get("name", next(iter(row.values())))) for row in rows]
-    found = [row for row, label in zip(rows, labels, strict=True) if label == pattern]
-    if not found and rows and "name" not in rows[0]:
-        found = [row for number, row in enumerate(rows, 1) if str(number) == pattern]
-    if not found and ("*" in pattern or "?" in pattern):
-        found = [row for row, label in zip(rows, labels, strict=True) if fnmatchcase(label, pattern)]
-    if not found:
-        raise InputError(f"no {table} matches {pattern!r}{suggestion(pattern, dict.fromkeys(labels))}")
-    return found
+    def _rows(self, table: str, rows: Sequence[_Row], pattern: str) -> list[_Row]:
+        """Rows go by name. Those without one go by a first column of names, such as a contract's firm, or by number."""
+        if table not in self._labelled:
+            self._labelled[table] = {}
+            for number, row in enumerate(rows, 1):
+                label = row.get("name", next(iter(row.values())))
+                unlabelled = label is None or ("name" not in row and not isinstance(label, str))
+                self._labelled[table].setdefault(str(number if unlabelled else label), []).append(row)
+        labelled = self._labelled[table]
+        found = labelled.get(pattern, [])
+        if not found and rows and "name" not in rows[0]:
+            found = [row for number, row in enumerate(rows, 1) if str(number) == pattern]
+        if not found and ("*" in pattern or "?" in pattern):
+            wildcards = pattern.replace("[", "[[]")
+            found = [row for label, group in labelled.items() if fnmatchcase(label, wildcards) for row in group]
+        if not found:
+            raise InputError(f"no {table} matches {pattern!r}{suggestion(pattern, labelled)}")
+        return found
 
 
 def _combined(old: Any, operator: str, value: Any) -> Any:
     try:
         amount, number = float(value), float(old)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{operator}= needs numbers, but has {old!r} and {value!r}") from None
     if operator == "+":
         return number + amount

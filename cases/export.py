@@ -48,7 +48,8 @@ def _tables(case: GameCase) -> Tables:
     tables: Tables = {SETTINGS: [["key", "value"]]}
     for path in setting_fields(type(case)):
         table, _, key = path.rpartition(".")
-        tables[SETTINGS].append([path, _entry(((whole[table] or {}) if table else whole).get(key))])
+        values = (whole[table] or {}) if table else whole
+        tables[SETTINGS].append([path, _entry(values.get(key))])
     for table, model in row_tables(type(case)).items():
         keys = keys_of(model)
         # A row of nothing but defaults would be an empty row, so it spells them out.

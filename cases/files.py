@@ -27,10 +27,12 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     """A file's bytes, unless it is too large or unreadable."""
     try:
         with open(path, "rb") as file:
-            data = b"" if (too_large := os.fstat(file.fileno()).st_size > limit) else file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size
+            # A pipe has no size, and asking any file for the whole limit would set that much memory aside.
+            data = b"" if size > limit else file.read(size or limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
-    if too_large or len(data) > limit:
+    if max(size, len(data)) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MiB")
     return data
 

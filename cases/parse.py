@@ -2,6 +2,7 @@
 
 import typing
 from collections.abc import Callable, Mapping
+from functools import cache
 from types import UnionType
 from typing import Any
 
@@ -58,6 +59,7 @@ def check_case_size(source: str, *, buses: int = 0, rows: int = 0) -> None:
         raise InputError(f"{source}: {rows:,} rows are more than the limit of {MAX_CASE_ROWS:,} in a case")
 
 
+@cache
 def table_models(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
     """The class of the rows of each table of a case, keyed by the table's name in files."""
     return {

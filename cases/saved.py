@@ -1,6 +1,7 @@
 """Reading JSON that Cournet wrote or a user typed: results and profiles."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,9 @@ def load_profile(path: PathLike, *, mixed: bool = False) -> Profile:
     from cournet.cases.sheets.workbook import is_workbook
 
     suffix = Path(path).suffix.lower()
-    if suffix == ".json" or (not is_workbook(path) and read_text(path).lstrip().startswith("{")):
+    # A pipe can be read only once, so there is no looking into it first.
+    is_pipe = os.path.exists(path) and not os.path.isfile(path)
+    if suffix == ".json" or (not is_workbook(path) and (is_pipe or read_text(path).lstrip().startswith("{"))):
         data = read_json(path)
         key = "strategy" if mixed and isinstance(data, dict) and data.get("strategy") else "output"
         if not isinstance(data, dict) or not isinstance(data.get(key), dict):
