@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite
 from typing import Any
 
@@ -40,6 +40,8 @@ class _Route:
 
     branch: Branch
     points: Floats
+    spot: Floats
+    """Where its arrow and its label go."""
     flow: float
     full: float
     """The probability that it is at its limit."""
@@ -53,8 +55,10 @@ def network_figure(case: Case, outcome: Outcome, title: str, chances: Mapping[st
     points = positions(len(index), ends[:, 0], ends[:, 1])
     routes = _routes(branches, ends, points, outcome, dict.fromkeys(outcome.binding, 1.0) | dict(chances or {}))
     detailed = len(index) <= DETAILED_BUSES and len(branches) <= DETAILED_LINES
-    width, depth = np.ptp(points, axis=0) + 1e-9
-    height = float(np.clip(1.0 + 6.5 * depth / max(width, 1), 2.7, 5.0 if detailed else 7.0))
+    named = list(index) if detailed else _notable_buses(case, outcome)
+    texts = {bus: _bus_text(case, outcome, bus, detailed) for bus in named}
+    tallest = 0.3 + 0.17 * max((text.count("\n") + 1 for text in texts.values()), default=0)
+    height, low, high = _frame(points, tallest if detailed else 0.0)
     caption = (
         "Each bus is coloured by its price. Arrows show where power flows, in MW."
         if detailed
@@ -63,9 +67,6 @@ def network_figure(case: Case, outcome: Outcome, title: str, chances: Mapping[st
     )
     figure, (axes,) = new_figure(title, height=height, caption=f"{caption} The layout is not geographic.")
     axes.set_axis_off()
-    extent = np.array([width, depth])
-    room = np.maximum(extent * ((0.2, 0.26) if detailed else (0.05, 0.06)), np.where(extent > 0.3, 0.3, 0.6))
-    low, high = points.min(axis=0) - room, points.max(axis=0) + room
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     size = 520.0 if detailed else float(np.clip(9000 / len(index), 5, 170))
     owned = {unit.bus for unit in case.units if unit.firm is not None}
@@ -73,11 +74,9 @@ def network_figure(case: Case, outcome: Outcome, title: str, chances: Mapping[st
     _draw_buses(axes, points, np.array([outcome.price[bus] for bus in index]), [bus in owned for bus in index], size)
     _add_legend(figure, routes, bool(owned), len(owned) < len(index))
 
-    named = list(index) if detailed else _notable_buses(case, outcome)
     labels = Labels(axes, points, [route.points for route in routes if detailed or (route.full and len(routes) < 500)])
     labels.keep_clear(points[[index[bus] for bus in named]], 12 if detailed else 6)
-    for bus in named:
-        text = _bus_text(case, outcome, bus, detailed)
+    for bus, text in texts.items():
         labels.add(
             points[index[bus]], text, gap=16 if detailed else 14, size=9.5 if detailed else 8, leader=not detailed
         )
@@ -85,8 +84,24 @@ def network_figure(case: Case, outcome: Outcome, title: str, chances: Mapping[st
     for route in routes if detailed else full[:NAMED_LINES]:
         text = _line_text(route) if detailed else f"line {label(route.branch.name, 16)}"
         ink = "#a84300" if route.full else "#4c5661"
-        labels.add(route.points[1], text, gap=9, size=8.5 if detailed else 8, colour=ink, leader=not detailed)
+        labels.add(route.spot, text, gap=9, size=8.5 if detailed else 8, colour=ink, leader=not detailed)
     return figure
+
+
+def _frame(points: Floats, margin: float) -> tuple[float, Floats, Floats]:
+    """The panel's height and its corners. Labels need `margin` inches above and below the buses."""
+    extent = np.ptp(points, axis=0)
+    inches = float(np.clip(6.5 * extent[1] / max(extent[0], 1), 0, 3.6 if margin else 6.0))
+    side = max(extent[0] * (0.22 if margin else 0.05), 0.3)
+    if inches < 0.7:
+        above, below = max(margin, 0.8) + inches / 2, 0.5 + inches / 2
+        per_inch, middle = max(extent[0], 1) / 6.5, points[:, 1].mean()
+        bottom, top = middle - below * per_inch, middle + above * per_inch
+    else:
+        above = below = (room := max(margin, 0.35)) + inches / 2
+        bottom, top = points[:, 1].min() - room * extent[1] / inches, points[:, 1].max() + room * extent[1] / inches
+    corners = np.array([[points[:, 0].min() - side, bottom], [points[:, 0].max() + side, top]])
+    return above + below + 0.7, corners[0], corners[1]
 
 
 def _routes(
@@ -100,8 +115,14 @@ def _routes(
         bend = (2 * seen[pair] + 1 - total[pair]) * _PARALLEL_GAP * np.array([-along[1], along[0]])
         seen[pair] += 1
         path = np.array([points[start], (points[start] + points[end]) / 2 + bend, points[end]])
-        routes.append(_Route(branch, path, outcome.flow.get(branch.name, 0.0), chances.get(branch.name, 0.0)))
-    return routes
+        routes.append(_Route(branch, path, path[1], outcome.flow.get(branch.name, 0.0), chances.get(branch.name, 0.0)))
+    return [_off_crossings(route, routes) for route in routes] if len(routes) <= DETAILED_LINES else routes
+
+
+def _off_crossings(route: _Route, routes: list[_Route]) -> _Route:
+    """Lines often cross at their middles, where nobody could tell whose arrow is whose."""
+    crowded = any(other is not route and np.hypot(*(other.spot - route.spot)) < 1.5 * _PARALLEL_GAP for other in routes)
+    return replace(route, spot=(route.points[0] + route.points[1]) / 2) if crowded else route
 
 
 def _draw_lines(axes: Axes, routes: list[_Route], detailed: bool) -> None:
@@ -115,7 +136,7 @@ def _draw_lines(axes: Axes, routes: list[_Route], detailed: bool) -> None:
             if abs(route.flow) > SAME_PRICE * largest:
                 step = np.sign(route.flow) * (route.points[2] - route.points[0]) * 1e-3
                 arrow = {"arrowstyle": "-|>", "color": ink, "mutation_scale": 22 if detailed else 15, "shrinkB": 0}
-                tip = route.points[1] + step * (30 if detailed else 200)
+                tip = route.spot + step * (30 if detailed else 200)
                 axes.annotate("", tuple(tip), tuple(tip - step), arrowprops=arrow | {"shrinkA": 0}, zorder=2.5)
 
 

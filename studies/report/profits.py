@@ -137,7 +137,7 @@ def _draw(axes: Axes, play: Play, firm: int, curves: list[Curve]) -> None:
     present = sum(chance * profit for chance, _, profit in chosen)
     axes.axhline(present, color=GREY, lw=0.8, ls=":")
     for chance, total, profit in chosen:
-        axes.plot(total, profit, "o", color=INK, ms=7, label="Chosen output", zorder=4, clip_on=False)
+        axes.plot(total, profit, "o", color=INK, ms=6, label="Chosen output", zorder=6, clip_on=False)
         if 1 < len(chosen) <= 4:
             axes.annotate(f"{chance:.0%}", (total, profit), (0, 7), textcoords="offset points", ha="center")
     bound = play.gains.get(name)
@@ -150,7 +150,7 @@ def _draw(axes: Axes, play: Play, firm: int, curves: list[Curve]) -> None:
     )
     if firm in play.moves:
         best = play.profit(firm, play.moves[firm])
-        axes.plot(play.moves[firm].sum(), best, "*", color=RED, ms=14, label="Best deviation", zorder=5, clip_on=False)
+        axes.plot(play.moves[firm].sum(), best, "*", color=RED, ms=16, label="Best deviation", zorder=5, clip_on=False)
         remark = f"\ngains {rounded(best - present)} by deviating"
     axes.set(title=f"Firm {label(name, 22)}{remark}", xlabel="Output (MW)")
     axes.locator_params(nbins=5)

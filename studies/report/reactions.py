@@ -53,8 +53,8 @@ def reaction_figure(plays: list[Play], marks: str, budget: Budget) -> Figure | N
     for each in plays if alone else plays[:1]:
         for chance, own in each.lotteries[first]:
             for other_chance, other in each.lotteries[second]:
-                size = 4 + 6 * math.sqrt(chance * other_chance)
-                axes.plot(own.sum(), other.sum(), "o", color=INK, mec="white", ms=size, label=marks)
+                size = 6 + 7 * math.sqrt(chance * other_chance)
+                axes.plot(own.sum(), other.sum(), "o", mfc="none", mec=INK, mew=1.5, ms=size, label=marks)
     axes.set(xlabel=f"Output of {names[0]} (MW)", ylabel=f"Output of {names[1]} (MW)")
     legend(figure)
     return figure
@@ -72,4 +72,5 @@ def _reaction(play: Play, firm: int, rival: int, reach: float, budget: Budget) -
             return math.nan
         return float(response.clearing.q[market.units_of(firm)].sum())
 
-    return trace(best, path.span(reach), [float(outputs[rival].sum())], LEVELS, budget)
+    curve = trace(best, path.span(reach), [float(outputs[rival].sum())], LEVELS, budget)
+    return curve.broken_at_jumps() if curve else None

@@ -18,25 +18,31 @@ STRAIGHT = 1e-3
 """A bend of less than this share of the curve's height cannot be seen, and is not sampled further."""
 
 FINEST = 1 / 1500
-"""The narrowest step, as a share of the curve's width. A rise within one such step is a jump."""
+"""The narrowest step, as a share of the curve's width. A rise within a few such steps is a jump."""
 
-JUMP = 0.02
+JUMP = 0.03
 """The share of the curve's height above which such a rise is drawn as a break."""
 
 
 @dataclass(frozen=True)
 class Curve:
-    """NaN marks a break: a jump, or a place without a value."""
+    """NaN marks a place without a value."""
 
     x: Floats
     y: Floats
     complete: bool
 
+    def broken_at_jumps(self) -> "Curve":
+        x, y = self.x, self.y
+        narrow = np.diff(x) <= 8 * FINEST * (x[-1] - x[0])
+        jumps = 1 + np.flatnonzero(narrow & (np.abs(np.diff(y)) > JUMP * (np.nanmax(y) - np.nanmin(y))))
+        return Curve(np.insert(x, jumps, x[jumps]), np.insert(y, jumps, np.nan), self.complete)
+
 
 def trace(
     function: Callable[[float], float], span: tuple[float, float], through: Iterable[float], levels: int, budget: Budget
 ) -> Curve | None:
-    """Sample at 2^levels even steps, coarse ones first, and then about as often again where the curve bends."""
+    """Sample at 2^levels even steps, coarse ones first, and then up to twice as often again where the curve bends."""
     low, high = span
     values: dict[float, float] = {}
 
@@ -53,14 +59,12 @@ def trace(
 
     even = [low + (high - low) * step / 2**level for level in range(levels + 1) for step in range(2**level + 1)]
     complete = sample([*through, *even])
-    while complete and len(values) < 2.5 * 2**levels and (middles := _worth_splitting(values)):
+    while complete and len(values) < 3 * 2**levels and (middles := _worth_splitting(values)):
         complete = sample(middles)
     x, y = np.array(sorted(values.items())).reshape(-1, 2).T
     if np.isfinite(y).sum() < (FEWEST_SAMPLES if high > low else 1):
         return None
-    height = np.nanmax(y) - np.nanmin(y)
-    jumps = 1 + np.flatnonzero((np.diff(x) <= 8 * FINEST * (high - low)) & (np.abs(np.diff(y)) > 2 * JUMP * height))
-    return Curve(np.insert(x, jumps, x[jumps]), np.insert(y, jumps, np.nan), complete)
+    return Curve(x, y, complete)
 
 
 def _worth_splitting(values: dict[float, float]) -> list[float]:

@@ -91,7 +91,8 @@ class Journal:
         return [*columns, REASON]
 
     def table(self, columns: list[str]) -> Iterator[list[Cell]]:
-        return ([row.get(column) for column in columns] for _, row in self.rows())
+        """The rows under these columns. Empty text is an empty cell, as it would be once read from CSV."""
+        return ([None if (cell := row.get(column)) == "" else cell for column in columns] for _, row in self.rows())
 
 
 @contextmanager

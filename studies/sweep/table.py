@@ -24,7 +24,7 @@ def load_sweep(path: PathLike) -> "pd.DataFrame":
     """The table that a sweep wrote, or its .sweep record.
 
     The table may have been filtered, sorted or saved again by a spreadsheet. Without its record, it lacks only the
-    case and the options in `attrs["sweep"]`.
+    case's name and the options in `attrs["sweep"]`.
     """
     path = Path(path)
     if path.suffix == SUFFIX:
@@ -46,7 +46,13 @@ def load_sweep(path: PathLike) -> "pd.DataFrame":
     found = parameters_of(frame, str(path))
     if not definition or definition["parameters"] != found:
         definition = {"format": SWEEP_FORMAT, "name": path.stem, "parameters": found}
-    frame.attrs["sweep"] = definition
+    return _described(frame, definition)
+
+
+def _described(frame: "pd.DataFrame", definition: dict[str, Any]) -> "pd.DataFrame":
+    """Pandas copies `attrs` in every operation, so the case itself stays in the record."""
+    kept = {key: value for key, value in definition.items() if key not in ("case", "ascii")}
+    frame.attrs["sweep"] = kept | {"description": definition.get("case", {}).get("description", "")}
     return frame
 
 
@@ -63,15 +69,13 @@ def journal_frame(journal: Journal) -> "pd.DataFrame":
     if definition is None:
         raise InputError("the sweep was stopped before it began; run it again")
     columns = journal.columns(definition["parameters"])
-    frame = _frame(columns, journal.table(columns))
-    frame.attrs["sweep"] = definition
-    return frame
+    return _described(_frame(columns, journal.table(columns)), definition)
 
 
 def _frame(columns: list[str], rows: Any) -> "pd.DataFrame":
     import pandas as pd
 
-    frame = pd.DataFrame(([None if cell == "" else cell for cell in row] for row in rows), columns=columns)
+    frame = pd.DataFrame(map(list, rows), columns=columns)
     blank = [column for column, empty in frame.isna().all().items() if empty and column not in _TEXT_COLUMNS]
     return frame.astype(dict.fromkeys(blank, float)) if blank and frame.columns.is_unique else frame
 
@@ -87,6 +91,8 @@ def _read_sheet(path: Path) -> "pd.DataFrame":
 
 
 def _value(cell: cells.Cell, is_text: bool) -> Cell:
+    if cell.empty:
+        return None
     if is_text or not cell.is_number:
         return cell.text if is_text else {"true": True, "false": False}.get(cell.text.lower(), cell.text)
     return int(cell.text) if cell.text.isascii() and cell.text.isdigit() and len(cell.text) < 16 else cell.number()

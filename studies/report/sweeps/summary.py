@@ -54,7 +54,7 @@ def describe_sweep(frame: pd.DataFrame, columns: Sequence[str]) -> Content:
         )
     options = definition.get("options")
     content.record = {
-        "Case": definition.get("case", {}).get("description", ""),
+        "Case": definition.get("description", ""),
         "Varied": _listed(view.parameters),
         "Options": "" if options is None else ", ".join(f"{k} = {v}" for k, v in options.items()) or "the defaults",
         "Version": f"cournet {definition['version']}" if "version" in definition else "",

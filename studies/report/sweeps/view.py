@@ -85,7 +85,10 @@ class View:
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "View":
         parameters = parameters_of(frame)
-        found = [_dimension(frame, group) for group in _groups(frame, parameters)] if len(frame) else []
+        axes = [axis["columns"] for axis in frame.attrs.get("sweep", {}).get("axes", [])]
+        frame = frame.reset_index(drop=True)
+        frame.attrs = {}
+        found = [_dimension(frame, group) for group in _groups(frame, parameters, axes)] if len(frame) else []
         varying = [dimension for dimension in found if len(dimension) > 1] or found[:1]
         if len(varying) > 2 or (len(varying) == 2 and min(map(len, varying)) <= FEW_VALUES):
             varying.sort(key=lambda dimension: -len(dimension))
@@ -136,10 +139,9 @@ class View:
         return View(self.frame[rows], self.parameters, dimensions)
 
 
-def _groups(frame: pd.DataFrame, parameters: list[str]) -> list[list[str]]:
+def _groups(frame: pd.DataFrame, parameters: list[str], axes: list[list[str]]) -> list[list[str]]:
     """The parameters that move together. Those that fill a grid, or most of one, are independent."""
     counts = frame[parameters].nunique(dropna=False)
-    axes = [axis["columns"] for axis in frame.attrs.get("sweep", {}).get("axes", [])]
     if [column for axis in axes for column in axis] != parameters:
         axes = [parameters]
         if LABEL in parameters:

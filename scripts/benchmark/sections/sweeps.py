@@ -1,0 +1,72 @@
+"""Sweeps: the cost of a point beside a plain loop, the gain from a second worker, and memory as the grid grows."""
+
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from cournet.models.errors import InputError
+from cournet.scripts.benchmark.measure import isolated, timed
+from cournet.solvers.results.table import Cell, Table
+from cournet.studies.sweep.grid import MAX_POINTS
+from cournet.studies.sweep.run import Settings, prepare, swept
+
+RACES = (("carbon", "carbon_price=0:40:{}", 400), ("ieee57-3x1", "bus.*.demand*=0.9:1.1:{}", 300))
+"""A case, its grid and the number of points."""
+
+GROWING = "carbon", "carbon_price=26:40:{}"
+
+
+def run(quick: bool) -> Iterator[Table]:
+    rows = [_race(case, vary, 6 if quick else points) for case, vary, points in RACES[: 1 if quick else None]]
+    times = ["Loop, s", "1 worker, s", "2 workers, s"]
+    ratios = ["1 worker / loop (target: at most 1.2)", "Speed-up of 2 (target: at least 1.7)"]
+    yield Table(
+        "Sweeps to CSV, start-up included, against a loop over solve", ["Case", "Points", *times, *ratios], rows
+    )
+
+    sizes = (4, 40) if quick else (1_000, 10_000)
+    peaks = [isolated(_workers_peak, GROWING[0], GROWING[1].format(points)) for points in sizes]
+    rows = [
+        [points, round(parent, 1), round(worker, 1), round((parent + 2 * worker) / (peaks[0][1] + 2 * peaks[0][0]), 2)]
+        for points, (worker, parent) in zip(sizes, peaks, strict=True)
+    ]
+    columns = ["Points", "Main process, MB", "Larger worker, MB", "Total against the first (target: flat)"]
+    yield Table("Peak memory of a sweep with two workers", columns, rows)
+
+    yield Table("A grid past the limit", ["Points", "Limit", "Refused after, ms"], [[10**12, MAX_POINTS, _refusal()]])
+
+
+def _race(case: str, vary: str, points: int) -> list[Cell]:
+    vary = vary.format(points)
+    job, grid = prepare(case, vary, None, {})
+    job.solve(grid.changes(0))
+    _, loop = timed(lambda: [job.solve(grid.changes(point)).status for point in range(points)])
+    one, two = (timed(lambda jobs=jobs: _sweep(case, vary, jobs))[1] for jobs in (1, 2))  # type: ignore[misc]
+    return [case, points, *(round(value, 2) for value in (loop, one, two, one / loop, one / two))]
+
+
+def _sweep(case: str, vary: str, jobs: int) -> None:
+    job, grid = prepare(case, vary, None, {})
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        swept(job, grid, Settings(out=Path(folder) / "sweep.csv", jobs=jobs)) as (tally, _),
+    ):
+        if tally.done < grid.size or tally.first_error:
+            raise RuntimeError(f"the sweep of {case} is not whole: {tally.first_error or tally}")
+
+
+def _workers_peak(case: str, vary: str) -> float:
+    _sweep(case, vary, 2)
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**10 if sys.platform == "linux" else 2**20)
+
+
+def _refusal() -> float | None:
+    started = time.perf_counter()
+    try:
+        prepare("carbon", ["carbon_price=0:40:1000000", "bus.1.demand=300:400:1000000"], None, {})
+    except InputError:
+        return round(1000 * (time.perf_counter() - started), 1)
+    return None
