@@ -1,0 +1,1 @@
+"""Auctions in which each firm names one price."""

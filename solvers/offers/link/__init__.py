@@ -1,0 +1,1 @@
+"""Charges, rights and strategic offers on a link between two regions."""

@@ -1,0 +1,1 @@
+"""Auctions of the rights to a link."""
