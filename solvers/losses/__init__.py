@@ -1,0 +1,1 @@
+"""Markets whose lines lose power. See docs/losses.md."""

@@ -1,0 +1,131 @@
+"""The dispatch's feasible set in SCIP, whose spatial search handles what is not convex."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyscipopt
+
+from cournet.models.arrays import Floats
+from cournet.solvers.budget import Budget
+from cournet.solvers.losses.system import System
+
+FEASIBLE = 1e-9
+"""SCIP's tolerance on every constraint. Its default of 1e-6 would use up the whole tolerance of a certificate."""
+
+_SETTINGS = {
+    "numerics/feastol": FEASIBLE,
+    "numerics/epsilon": 1e-11,
+    "numerics/sumepsilon": 1e-10,
+    # Tighter LP tolerances than these make SCIP print warnings that cannot be silenced.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "propagating/obbt/dualfeastol": 1e-7,
+    "lp/checkprimfeas": False,
+    "lp/checkdualfeas": False,
+    "misc/catchctrlc": False,
+}
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a search for a maximum ended."""
+
+    bound: float
+    """No feasible point exceeds it: inf if nothing was proved."""
+    values: Floats | None
+    """Of the watched variables, at the best point found."""
+    finished: bool
+
+
+class Model:
+    """A SCIP model that holds the dispatch's variables `v`. Its rows may have further terms, given by bus."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.scip: Any = pyscipopt.Model()
+        self.scip.hideOutput()
+        self.scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        self.scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+        self.scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+        self.scip.setParams(_SETTINGS)
+        self.v = [self.variable(low, high) for low, high in zip(system.lower, system.upper, strict=True)]
+        self.entries = list(zip(*(array.tolist() for array in (system.row, system.column, system.linear)), strict=True))
+        parts: dict[int, tuple[Any, Any]] = {}
+        self.lost: list[Any] = []
+        """For each entry, None or (coefficient, flow): it loses coefficient * flow^2."""
+        for column, forward, backward in zip(system.column.tolist(), system.forward, system.backward, strict=True):
+            if forward == backward:
+                self.lost.append((float(forward), self.v[column]) if forward else None)
+                continue
+            if column not in parts:
+                parts[column] = self._signed_parts(column)
+            self.lost.append((float(max(forward, backward)), parts[column][int(backward > forward)]))
+
+    def variable(self, lower: float = -math.inf, upper: float = math.inf) -> Any:
+        return self.scip.addVar(lb=max(lower, -self.scip.infinity()), ub=min(upper, self.scip.infinity()))
+
+    def add_rows(self, constants: Floats, injected: dict[int, Any]) -> None:
+        """The balances and loops, with these expressions injected at some buses."""
+        rows = [pyscipopt.Expr() + injected.get(row, 0) for row in range(self.system.rows)]
+        squares: dict[int, Any] = {}
+        for (row, column, linear), lost in zip(self.entries, self.lost, strict=True):
+            rows[row] += linear * self.v[column]
+            if lost is not None:
+                coefficient, flow = lost
+                if flow.ptr() not in squares:
+                    squares[flow.ptr()] = self.variable(0)
+                    self.scip.addCons(squares[flow.ptr()] == coefficient * flow * flow)
+                rows[row] -= squares[flow.ptr()]
+        for total, constant in zip(rows, constants.tolist(), strict=True):
+            self.scip.addCons(total == -constant)
+
+    def convex_cost(self, variables: list[Any], cost: Floats, slope: Floats) -> Any:
+        """A linear expression that is at least the sum of cost * x + slope * x^2 / 2, and can be just that."""
+        total = pyscipopt.Expr()
+        for x, linear, curved in zip(variables, cost.tolist(), slope.tolist(), strict=True):
+            total += linear * x
+            if curved:
+                square = self.variable(0)
+                self.scip.addCons(curved / 2 * x * x <= square)
+                total += square
+        return total
+
+    def maximise(self, objective: Any, watched: list[Any], above: float, gap: float, budget: Budget) -> Search:
+        """Search the points whose objective exceeds `above`, until the bound is within `gap` of the best."""
+        scip = self.scip
+        scip.setObjective(objective, "maximize")
+        if above > -math.inf:
+            scip.setObjlimit(above)
+        scip.setParams({"limits/absgap": gap, "limits/time": min(budget.remaining, scip.infinity())})
+
+        def poll(solver: Any, _: Any) -> None:
+            if budget.interrupt.is_set():
+                solver.interruptSolve()
+
+        scip.attachEventHandlerCallback(poll, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED])
+        try:
+            scip.optimize()
+        except Exception:  # PySCIPOpt raises a bare Exception for numerical trouble.
+            return Search(math.inf, None, finished=False)
+        status, bound = scip.getStatus(), scip.getDualbound()
+        if status == "infeasible":
+            return Search(above, None, finished=True)
+        values = np.array([scip.getVal(variable) for variable in watched]) if scip.getNSols() else None
+        finished = status in ("optimal", "gaplimit")
+        usable = (finished or status in ("timelimit", "userinterrupt")) and not scip.isInfinity(abs(bound))
+        return Search(max(bound, above) if usable else math.inf, values, finished)
+
+    def _signed_parts(self, column: int) -> tuple[Any, Any]:
+        """A flow as the sum of a positive and a negative part, one of which is zero."""
+        parts = self.variable(0, self.system.upper[column]), self.variable(self.system.lower[column], 0)
+        self.scip.addCons(self.v[column] == parts[0] + parts[1])
+        self.scip.addConsSOS1(list(parts))
+        return parts
+
+
+def cheapest_dispatch(system: System, constants: Floats, below: float, gap: float, budget: Budget) -> Search:
+    """Search for a dispatch that costs less than `below`. The objective is minus the cost."""
+    model = Model(system)
+    model.add_rows(constants, {})
+    return model.maximise(-model.convex_cost(model.v, system.cost, system.slope), model.v, -below, gap, budget)
