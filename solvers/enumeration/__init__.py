@@ -1,0 +1,1 @@
+"""Every pure equilibrium, or a proof of none, by going through the regimes of the dispatch."""
