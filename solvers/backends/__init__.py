@@ -1,0 +1,1 @@
+"""Adapters to third-party solvers, and the list of those that are installed."""

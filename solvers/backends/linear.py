@@ -1,0 +1,60 @@
+"""A mixed-integer programme as arrays, which each back end takes in the same form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cournet.models.arrays import Flags, Floats, Indices
+
+Entries = tuple[Indices, Indices, Floats]
+"""The rows (in order), columns and values of a sparse matrix."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Constraints lower <= A v <= upper."""
+
+    entries: Entries
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def one(cls, columns: Indices, values: Floats, lower: float = -np.inf, upper: float = np.inf) -> "Rows":
+        return cls((np.zeros_like(columns), columns, values), np.array([lower]), np.array([upper]))
+
+    @property
+    def starts(self) -> Indices:
+        """Where each row's entries begin, and where the last one's end."""
+        return np.searchsorted(self.entries[0], np.arange(len(self.lower) + 1))
+
+    def listed(self) -> list[tuple[list[int], list[float], float, float]]:
+        """Each row's columns, values and bounds."""
+        _, columns, values = self.entries
+        starts = self.starts.tolist()
+        return [
+            (columns[start:end].tolist(), values[start:end].tolist(), lower, upper)
+            for start, end, lower, upper in zip(
+                starts, starts[1:], self.lower.tolist(), self.upper.tolist(), strict=False
+            )
+        ]
+
+
+@dataclass(frozen=True)
+class Mip:
+    """Maximise gain . v, to within an absolute gap."""
+
+    gain: Floats
+    lower: Floats
+    upper: Floats
+    binary: Flags
+    rows: list[Rows]
+    squares: list[tuple[int, float, int]]
+    """Each (t, w, x) asks for v[t] >= w * v[x]^2. HiGHS cannot, and relies on the tangents among the rows."""
+    gap: float
+
+
+@dataclass(frozen=True)
+class MipAnswer:
+    bound: float
+    """The solver's dual bound: -inf if it found the programme infeasible, and inf if it has none."""
+    point: Floats | None

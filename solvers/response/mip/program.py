@@ -1,0 +1,218 @@
+"""A firm's MPEC as sparse matrices: the algebra of `mpec_model`, scaled so that its numbers are near 1.
+
+With e = demand - rivals' output - the firm's contracts, the dispatch's KKT conditions turn the firm's revenue into
+
+    e . price - sum over blocks (c x + h x^2) - sum over limits (multiplier * limit) - (the phase shifters' rent)
+
+which is concave, and falls short of the true revenue by the sum of slack * multiplier over the limits.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cournet.models.arrays import Floats, Indices
+from cournet.models.blocks import NO_BUS
+from cournet.models.market import Market
+from cournet.solvers.backends.linear import Entries, Rows
+from cournet.solvers.response.response import Question
+
+GAP_IN_UNITS = 1e-7
+"""Money is counted in a unit of which the gap is at least this share, a hundred times the solvers' tolerances..."""
+
+SMALLEST_UNIT = 1e-6
+"""...but never in less than this share of the market's own scale."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """Maximise offset + gain . v - sum(weight * v[squared]^2), with A v = target and v within its bounds.
+
+    For each pair k, one of v[multiplier[k]] and the slack sign[k] * (limit[k] - v[limited[k]]) must be zero.
+    """
+
+    entries: Entries
+    target: Floats
+    lower: Floats
+    upper: Floats
+    offset: float
+    gain: Floats
+    squared: Indices
+    weight: Floats
+    limited: Indices
+    sign: Floats
+    limit: Floats
+    multiplier: Indices
+    segments: Indices
+    """The columns of the firm's own cost segments."""
+    money: float
+    """What one unit of the objective is worth."""
+    magnified: float
+    """How many of those units make up the market's own scale of money."""
+
+    def value(self, point: Floats) -> float:
+        return float(self.offset + self.gain @ point - self.weight @ point[self.squared] ** 2)
+
+    def residual(self, point: Floats) -> Floats:
+        rows, columns, values = self.entries
+        return np.bincount(rows, values * point[columns], len(self.target)) - self.target
+
+    def slack(self, point: Floats) -> Floats:
+        return self.sign * (self.limit - point[self.limited])
+
+    def tangents(self, squares: Indices, at: Floats) -> Rows:
+        """The rows t >= weight * (2 a v - a^2). The columns t follow those of v."""
+        weight = self.weight[squares]
+        columns = np.column_stack([self.squared[squares], len(self.gain) + squares]).ravel()
+        values = np.column_stack([-2 * weight * at, np.ones(len(at))]).ravel()
+        return Rows((np.repeat(np.arange(len(at)), 2), columns, values), -weight * at**2, np.full(len(at), np.inf))
+
+
+def outputs(question: Question, program: Program, point: Floats) -> Floats:
+    """The profile in which the firm plays this point."""
+    market = question.market
+    owners = market.segments.owner[_own_segments(question)]
+    chosen = np.bincount(owners, point[program.segments] * market.power_scale, len(market.units))
+    return np.where(market.unit_firm == question.firm, chosen, question.q)
+
+
+def formulate(question: Question) -> Program:
+    market = question.market
+    network, blocks, power = market.network, market.blocks, market.power_scale
+    money = power * market.price_scale
+    unit = min(max(question.gap / GAP_IN_UNITS, SMALLEST_UNIT * money), money)
+    sheet = _Sheet(money / unit)
+
+    fixed = market.injection(question.q * (market.unit_firm != question.firm)) / power
+    prices = sheet.columns(network.size, gain=-fixed - market.contracted[question.firm] / power)
+    balances = sheet.rows(-fixed)
+    segments, offset = _add_firm(sheet, question, balances)
+    lines = np.flatnonzero(np.isfinite(network.capacity))
+    lower = np.append(blocks.lower, -network.capacity[lines]) / power
+    upper = np.append(blocks.upper, network.capacity[lines]) / power
+    # The operator's choices are the blocks and then the limited flows. Each has a row that balances its multipliers.
+    cost = np.append(blocks.cost, np.zeros(len(lines))) / market.price_scale
+    choices, optimality = sheet.columns(len(cost), lower, upper, gain=-cost), sheet.rows(cost)
+    count = len(blocks)
+    _add_blocks(sheet, market, choices[:count], optimality[:count], prices, balances)
+    _add_lines(sheet, market, lines, choices[count:], optimality[count:], prices, balances)
+
+    pinned, ends = lower == upper, np.array([lower, upper])
+    side, choice = np.nonzero(np.isfinite(ends) & ~pinned)
+    sign, limit = 2.0 * side - 1, ends[side, choice]
+    multiplier = sheet.columns(len(choice), 0.0, gain=-sign * limit)
+    sheet.put(optimality[choice], multiplier, -sign)
+    sheet.put(optimality[pinned], sheet.columns(int(pinned.sum()), gain=-upper[pinned]), -1.0)
+    return Program(
+        **sheet.arrays(),
+        offset=offset / unit,
+        limited=choices[choice],
+        sign=sign,
+        limit=limit,
+        multiplier=multiplier,
+        segments=segments,
+        money=unit,
+        magnified=money / unit,
+    )
+
+
+class _Sheet:
+    """A programme being written down. Gains and weights are given at the market's scale, and stored times `factor`."""
+
+    def __init__(self, factor: float) -> None:
+        self.factor, self.width, self.height = factor, 0, 0
+        self._parts: dict[str, list[Any]] = defaultdict(list)
+
+    def columns(self, count: int, lower: Any = -np.inf, upper: Any = np.inf, *, gain: Any = 0.0) -> Indices:
+        zeros = np.zeros(count)
+        self._add(lower=zeros + lower, upper=zeros + upper, gain=zeros + gain * self.factor)
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def rows(self, target: Floats) -> Indices:
+        self._add(target=target)
+        self.height += len(target)
+        return np.arange(self.height - len(target), self.height)
+
+    def square(self, columns: Indices, weight: Floats) -> None:
+        self._add(squared=columns[weight > 0], weight=weight[weight > 0] * self.factor)
+
+    def put(self, rows: Indices, columns: Indices, values: Any) -> None:
+        """Add to the entry at each row and column."""
+        self._add(row=rows, column=columns, value=np.zeros(len(rows)) + values)
+
+    def arrays(self) -> dict[str, Any]:
+        joined = {name: np.concatenate(parts) for name, parts in self._parts.items()}
+        places, where = np.unique(joined.pop("row") * self.width + joined.pop("column"), return_inverse=True)
+        values = np.bincount(where, joined.pop("value"), len(places))
+        return joined | {"entries": (*np.divmod(places[values != 0], self.width), values[values != 0])}
+
+    def _add(self, **parts: Any) -> None:
+        for name, part in parts.items():
+            self._parts[name].append(part)
+
+
+def _own_segments(question: Question) -> Indices:
+    market = question.market
+    return np.flatnonzero(market.unit_firm[market.segments.owner] == question.firm)
+
+
+def _add_firm(sheet: _Sheet, question: Question, balances: Indices) -> tuple[Indices, float]:
+    """The columns of the firm's cost segments, and the part of its profit that no choice changes."""
+    market, own = question.market, _own_segments(question)
+    segments, power, price = market.segments, market.power_scale, market.price_scale
+    box = segments.lower[own] / power, segments.upper[own] / power
+    columns = sheet.columns(len(own), *box, gain=-segments.cost[own] / price)
+    sheet.square(columns, segments.slope[own] / 2 * power / price)
+    sheet.put(balances[segments.bus[own]], columns, 1.0)
+    fixed_cost = market.costs(market.lower)[market.units_of(question.firm)].sum()
+    fixed_cost -= segments.costs(segments.lower)[own].sum()
+    return columns, float(market.contract_income[question.firm] - fixed_cost)
+
+
+def _add_blocks(
+    sheet: _Sheet, market: Market, x: Indices, optimality: Indices, prices: Indices, balances: Indices
+) -> None:
+    """Each block injects x, and has: the price that it faces - h x - its net multiplier = c."""
+    blocks = market.blocks
+    slope = blocks.slope * market.power_scale / market.price_scale
+    sheet.square(x, slope)
+    sheet.put(optimality, x, -slope)
+    for sign, bus in ((1.0, blocks.bus), (-1.0, blocks.source)):
+        real = bus != NO_BUS
+        sheet.put(balances[bus[real]], x[real], sign)
+        sheet.put(optimality[real], prices[bus[real]], sign)
+
+
+def _add_lines(
+    sheet: _Sheet,
+    market: Market,
+    lines: Indices,
+    flows: Indices,
+    optimality: Indices,
+    prices: Indices,
+    balances: Indices,
+) -> None:
+    """With B the susceptance matrix: B angle = injections, and -B price = the net multipliers at the lines' ends."""
+    network = market.network
+    if not len(network.reactance):
+        return
+    susceptance = np.median(np.abs(network.reactance)) / network.reactance
+    shift_flow = network.shift_flow[lines] / market.power_scale
+    reach = np.full(network.size, np.inf)
+    reach[network.references] = 0
+    angles, rents = sheet.columns(network.size, -reach, reach), sheet.columns(len(lines), gain=shift_flow)
+    sheet.put(optimality, rents, 1.0)
+    carried, spread = sheet.rows(-shift_flow), sheet.rows(np.zeros(network.size))
+    sheet.put(carried, flows, -1.0)
+    # The rows of `spread` sum to zero over an island, so its reference's row is left free.
+    sheet.put(spread[network.references], sheet.columns(len(network.references)), 1.0)
+    ends = ((1.0, network.from_bus), (-1.0, network.to_bus))
+    for sign, bus in ends:
+        sheet.put(carried, angles[bus[lines]], sign * susceptance[lines])
+        sheet.put(spread[bus[lines]], rents, sign * susceptance[lines])
+        for other_sign, other in ends:
+            sheet.put(balances[bus], angles[other], -sign * other_sign * susceptance)
+            sheet.put(spread[bus], prices[other], sign * other_sign * susceptance)
