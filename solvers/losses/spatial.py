@@ -52,6 +52,7 @@ class Model:
         self.v = [self.variable(low, high) for low, high in zip(system.lower, system.upper, strict=True)]
         self.entries = list(zip(*(array.tolist() for array in (system.row, system.column, system.linear)), strict=True))
         parts: dict[int, tuple[Any, Any]] = {}
+        self.bus_losses: dict[int, Any] = {}
         self.lost: list[Any] = []
         """For each entry, None or (coefficient, flow): it loses coefficient * flow^2."""
         for column, forward, backward in zip(system.column.tolist(), system.forward, system.backward, strict=True):
@@ -77,6 +78,7 @@ class Model:
                     squares[flow.ptr()] = self.variable(0)
                     self.scip.addCons(squares[flow.ptr()] == coefficient * flow * flow)
                 rows[row] -= squares[flow.ptr()]
+                self.bus_losses[row] = self.bus_losses.get(row, 0) + squares[flow.ptr()]
         for total, constant in zip(rows, constants.tolist(), strict=True):
             self.scip.addCons(total == -constant)
 

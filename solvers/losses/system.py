@@ -85,7 +85,7 @@ class System:
 
     def weigh(self, entries: Floats, y: Floats) -> Floats:
         """For each variable, the sum of its entries times their rows' multipliers."""
-        return np.bincount(self.column, entries * y[self.row], self.size)
+        return np.asarray(np.bincount(self.column, entries * y[self.row], self.size), dtype=float)
 
     def linearise(self, v: Floats, y: Floats, constants: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The rows' residuals and their Jacobian's entries; the Lagrangian's gradient and its diagonal Hessian."""
