@@ -13,7 +13,7 @@ from cournet.solvers.budget import Budget, running
 from cournet.solvers.dispatch.clear import _listed
 from cournet.solvers.dispatch.clearing import Clearing, Infeasible
 from cournet.solvers.losses.duality import Ray, is_cheapest
-from cournet.solvers.losses.newton import Diverged, flat_start, point_near, stationary_point
+from cournet.solvers.losses.newton import CONVERGED, Diverged, flat_start, point_near, stationary_point
 from cournet.solvers.losses.prices import nodal_prices
 from cournet.solvers.losses.system import Point, System
 
@@ -33,6 +33,7 @@ def clear_with_losses(market: Market, q: Floats) -> Clearing:
     system = operator.system
     point, proved = operator.cheapest(injection)
     price, unique = nodal_prices(system, point, injection)
+    price = np.where(np.abs(price) > CONVERGED, price, 0)
     v = point.v * market.power_scale
     losses = float(system.loss(point.v) @ point.v[system.column] ** 2) * market.power_scale
     x = np.clip(v[: system.blocks], market.blocks.lower, market.blocks.upper)
@@ -94,7 +95,11 @@ class Operator:
         if point is not None:
             self._last = point
             return point, cost + search.bound <= COST_GAP * max(1, abs(cost)) or is_cheapest(system, point)
-        if search.finished and self._ray is not None and (search.values is None or self._ray.y.any()):
+        if (
+            search.finished
+            and self._ray is not None
+            and (search.values is None or self._ray.excludes(constants, -ON_BOUND))
+        ):
             # SCIP accepts a point a hair beyond the edge of what is feasible, from which Newton's method runs away.
             raise Infeasible(_fault(system, self._ray))
         raise SolverError(f"{self.market.case.name}: no dispatch with losses was found, and none is ruled out")

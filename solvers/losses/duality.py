@@ -58,8 +58,8 @@ class Ray:
         self.limiting = np.where(ahead[0] >= behind[0], ahead[1], behind[1])
         """The variables that would add more but for a bound."""
 
-    def excludes(self, constants: Floats) -> bool:
-        return self.most + float(self.y @ constants) < -SHORT
+    def excludes(self, constants: Floats, short: float = SHORT) -> bool:
+        return bool(self.y.any()) and self.most + float(self.y @ constants) < -short
 
 
 def _cleaned(system: System, y: Floats) -> Floats:

@@ -1,6 +1,10 @@
 """The dispatch's feasible set in SCIP, whose spatial search handles what is not convex."""
 
 import math
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,13 +22,27 @@ _SETTINGS = {
     "numerics/feastol": FEASIBLE,
     "numerics/epsilon": 1e-11,
     "numerics/sumepsilon": 1e-10,
-    # Tighter LP tolerances than these make SCIP print warnings that cannot be silenced.
+    # The LP solver cannot go much below that tolerance, so SCIP must not ask it to.
     "constraints/nonlinear/tightenlpfeastol": False,
     "propagating/obbt/dualfeastol": 1e-7,
     "lp/checkprimfeas": False,
     "lp/checkdualfeas": False,
     "misc/catchctrlc": False,
+    # With presolve off, symmetry handling has cut off the optimum.
+    "misc/usesymmetry": 0,
 }
+
+
+_REDIRECTING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Search the points whose objective exceeds `above`, until the bound is within `gap` of the best or is `enough`."""
+
+    gap: float
+    above: float = -math.inf
+    enough: float = -math.inf
 
 
 @dataclass(frozen=True)
@@ -56,8 +74,8 @@ class Model:
         self.lost: list[Any] = []
         """For each entry, None or (coefficient, flow): it loses coefficient * flow^2."""
         for column, forward, backward in zip(system.column.tolist(), system.forward, system.backward, strict=True):
-            if forward == backward:
-                self.lost.append((float(forward), self.v[column]) if forward else None)
+            if forward == backward or system.pinned[column]:
+                self.lost.append((float(forward), self.v[column]) if forward and not system.pinned[column] else None)
                 continue
             if column not in parts:
                 parts[column] = self._signed_parts(column)
@@ -93,13 +111,14 @@ class Model:
                 total += square
         return total
 
-    def maximise(self, objective: Any, watched: list[Any], above: float, gap: float, budget: Budget) -> Search:
-        """Search the points whose objective exceeds `above`, until the bound is within `gap` of the best."""
-        scip = self.scip
+    def maximise(self, objective: Any, watched: list[Any], goal: Goal, budget: Budget) -> Search:
+        scip, above = self.scip, goal.above
         scip.setObjective(objective, "maximize")
         if above > -math.inf:
             scip.setObjlimit(above)
-        scip.setParams({"limits/absgap": gap, "limits/time": min(budget.remaining, scip.infinity())})
+        if goal.enough > -math.inf:
+            scip.setParam("limits/dual", goal.enough)
+        scip.setParams({"limits/absgap": goal.gap, "limits/time": min(budget.remaining, scip.infinity())})
 
         def poll(solver: Any, _: Any) -> None:
             if budget.interrupt.is_set():
@@ -107,14 +126,15 @@ class Model:
 
         scip.attachEventHandlerCallback(poll, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED])
         try:
-            scip.optimize()
+            with _silenced():
+                scip.optimize()
         except Exception:  # PySCIPOpt raises a bare Exception for numerical trouble.
             return Search(math.inf, None, finished=False)
         status, bound = scip.getStatus(), scip.getDualbound()
         if status == "infeasible":
             return Search(above, None, finished=True)
         values = np.array([scip.getVal(variable) for variable in watched]) if scip.getNSols() else None
-        finished = status in ("optimal", "gaplimit")
+        finished = status in ("optimal", "gaplimit", "duallimit")
         usable = (finished or status in ("timelimit", "userinterrupt")) and not scip.isInfinity(abs(bound))
         return Search(max(bound, above) if usable else math.inf, values, finished)
 
@@ -130,4 +150,16 @@ def cheapest_dispatch(system: System, constants: Floats, below: float, gap: floa
     """Search for a dispatch that costs less than `below`. The objective is minus the cost."""
     model = Model(system)
     model.add_rows(constants, {})
-    return model.maximise(-model.convex_cost(model.v, system.cost, system.slope), model.v, -below, gap, budget)
+    return model.maximise(-model.convex_cost(model.v, system.cost, system.slope), model.v, Goal(gap, -below), budget)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """SCIP's LP solver writes its warnings straight to standard error, whatever SCIP is told."""
+    with _REDIRECTING, open(os.devnull, "wb") as nowhere, ExitStack() as undo:
+        with suppress(OSError):
+            saved = os.dup(2)
+            undo.callback(os.close, saved)
+            undo.callback(os.dup2, saved, 2)
+            os.dup2(nowhere.fileno(), 2)
+        yield

@@ -41,9 +41,7 @@ class System:
         network, blocks, power = market.network, market.blocks, market.power_scale
         self.buses, self.blocks = network.size, len(blocks)
         sending, receiving = SHARES[market.case.loss_model]
-        # Beyond its peak a line would deliver less for sending more, and serve only to burn power.
-        with np.errstate(divide="ignore"):
-            capacity = np.minimum(network.capacity, 1 / (2 * receiving * network.loss))
+        capacity = network.capacity
         self.lower: Floats = np.append(blocks.lower, -capacity) / power
         self.upper: Floats = np.append(blocks.upper, capacity) / power
         self.cost: Floats = np.append(blocks.cost, np.zeros(len(capacity))) / market.price_scale
