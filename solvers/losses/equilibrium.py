@@ -62,7 +62,7 @@ def stationary_profiles(market: Market, options: Options, budget: Budget) -> Ite
 
 def find_equilibria(market: Market, options: Options, budget: Budget) -> list[Assessment]:
     """Distinct certified equilibria from seeded starts, by total output. There may be others."""
-    land, referee = market.derived(Landscape), Referee(market, options)
+    referee = Referee(market, options)
     certified: list[Assessment] = []
     refuted: list[Floats] = []
 
@@ -80,11 +80,17 @@ def find_equilibria(market: Market, options: Options, budget: Budget) -> list[As
     for q in refuted[:FOLLOWED] + competitive:
         run = sequential(referee, q, budget, options.rounds or GLOBAL_ROUNDS)
         last = run.settled if run.settled is not None else run.visits[-1][1] if run.visits else q
-        spot = land.at(land.steps(last))
-        exact = None if spot is None else _rest(land, spot, budget)
+        exact = exact_point(market, last, budget)
         if (exact is None or not admits(exact)) and run.settled is not None:
             admits(run.settled)
     return sorted(certified, key=lambda found: float(found.q.sum()))
+
+
+def exact_point(market: Market, q: Floats, budget: Budget) -> Floats | None:
+    """The stationary profile that responses which have nearly settled at `q` are heading for, if there is one."""
+    land = market.derived(Landscape)
+    spot = land.at(land.steps(q))
+    return None if spot is None else _rest(land, spot, budget)
 
 
 def _is_new(market: Market, q: Floats, seen: list[Floats]) -> bool:
