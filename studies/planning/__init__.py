@@ -1,0 +1,1 @@
+"""Transmission planning: the capacity that keeps a market competitive, when to build it, and who would."""

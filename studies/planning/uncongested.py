@@ -1,0 +1,86 @@
+"""The equilibrium that a market would have without limits, and testing it on a given grid by global best response."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cournet.models.arrays import Floats
+from cournet.models.market import Market
+from cournet.solvers.budget import Budget
+from cournet.solvers.equilibrium.assess import Assessment, assess
+from cournet.solvers.equilibrium.pure import solve_pure
+from cournet.solvers.options import Options
+from cournet.studies.planning.grid import listed, with_capacities, without_limits
+from cournet.studies.planning.radial import ROUNDING, Radial
+
+SHARP_TOLERANCE = 1e-9
+"""Near the edge of a set gains can be tiny, so a looser tolerance would move the edge in its fourth digit."""
+
+HEADROOM = 100
+"""A sharpened tolerance stays this many times the gain that was proved without limits."""
+
+
+class NoEquilibrium(Exception):
+    """No equilibrium was certified even without limits, so there is nothing to protect."""
+
+    def __init__(self, status: str, verdict: str) -> None:
+        super().__init__(verdict)
+        self.status = status if status in ("unbounded", "infeasible") else "undecided"
+
+
+@dataclass(frozen=True)
+class Uncongested:
+    """A market, with its equilibrium when no line or fringe has a limit."""
+
+    market: Market
+    q: Floats
+    price: Floats
+    flow: Floats
+    pinched: list[str]
+    """The buses whose fringe's bounds do not admit that equilibrium."""
+    sharpest: float = SHARP_TOLERANCE
+    """The smallest tolerance at which testing the equilibrium makes sense."""
+
+    @classmethod
+    def of_radial(cls, radial: Radial) -> "Uncongested":
+        buses = radial.market.case.buses
+        short = (radial.today < radial.floor - radial.slack)[radial.lines :].reshape(2, -1).any(axis=0)
+        pinched = [buses[bus].name for bus in np.flatnonzero(short)]
+        return cls(radial.market, radial.q, radial.price, radial.flow, pinched)
+
+    @classmethod
+    def solved(cls, market: Market, options: Options, budget: Budget) -> "Uncongested":
+        """By search. Raises NoEquilibrium if none is certified."""
+        found = solve_pure(without_limits(market), options, budget)
+        if found.status != "equilibrium":
+            raise NoEquilibrium(found.status, found.verdict)
+        case, slack = market.case, ROUNDING * market.power_scale
+        pinched = [
+            bus.name
+            for bus in case.buses
+            if not bus.fringe_min - slack <= found.fringe.get(bus.name, 0.0) <= bus.fringe_max + slack
+        ]
+        share = max(gain or 0.0 for gain in found.gain.values()) / (found.allowed_gain or math.inf)
+        sharpest = options.tolerance * min(1.0, HEADROOM * share if found.engine == "regions" else 1.0)
+        price, flow = np.array(list(found.price.values())), np.array([found.flow[line.name] for line in case.lines])
+        return cls(market, market.profile(found.output), price, flow, pinched, max(sharpest, SHARP_TOLERANCE))
+
+    def sharpened(self, options: Options) -> Options:
+        exact = options.engine in ("auto", "regions")
+        return replace(options, tolerance=min(options.tolerance, self.sharpest)) if exact else options
+
+    def overloaded(self, capacity: Floats) -> list[str]:
+        """The lines that cannot carry the equilibrium's flow."""
+        short = capacity < np.abs(self.flow) - ROUNDING * self.market.power_scale
+        return [self.market.case.lines[line].name for line in np.flatnonzero(short)]
+
+    def obstacle(self, capacity: Floats) -> str:
+        """Why the equilibrium does not even fit the grid, as a clause; empty if it does."""
+        if lines := self.overloaded(capacity):
+            return f"line {listed(lines)} cannot carry its flow"
+        return f"the fringe at bus {listed(self.pinched)} cannot make its output" if self.pinched else ""
+
+    def test(self, capacity: Floats, options: Options, budget: Budget) -> Assessment:
+        """Every firm's global best response to the equilibrium, on a grid with these capacities."""
+        return assess(with_capacities(self.market, capacity), self.q, options, replace(budget, progress=None))
