@@ -255,6 +255,6 @@ def _check_price_limits(case: Case) -> None:
     for row, unit in enumerate(case.units):
         last = steps[unit.name][-1].cost if unit.name in steps else unit.cost
         endless = unit.capacity == math.inf and unit.cost_quadratic == 0
-        if case.firms and endless and last + case.carbon_price * unit.emissions < case.price_floor:
+        if endless and last + case.carbon_price * unit.emissions < case.price_floor and case.firms:
             cause = "a unit that costs less than price_floor needs a capacity, or it is paid to spill without end"
             raise RowError("unit", row, "capacity", cause)

@@ -18,6 +18,10 @@ class RowError(InputError):
         return self.cause
 
 
+class UndefinedBehaviour(InputError):
+    """A model of behaviour has no meaning for this case. The message says what to change."""
+
+
 class SolverError(RuntimeError):
     """A solver is missing or broke down. The command line exits with 3."""
 

@@ -37,6 +37,8 @@ class Market:
         self.network: Network = network or Network(case)
         index = self.network.bus_index
         self.demand: Floats = np.array([bus.demand for bus in case.buses], dtype=float)
+        self.slopes: Floats = np.array([bus.demand_slope + bus.fringe_slope for bus in case.buses], dtype=float)
+        """How many MW each bus gives up, or its fringe adds, when its price rises by one."""
         self.blocks: Blocks = price_takers(case, index, competitive=competitive)
         self.firms: tuple[str, ...] = () if competitive else case.firms
         self.units = tuple(unit for unit in case.units if unit.firm is not None and not competitive)
@@ -153,7 +155,7 @@ class Market:
     def _scales(self) -> tuple[float, float]:
         case = self.case
         costs = sorted({abs(unit.cost + case.carbon_price * unit.emissions) for unit in case.units} - {0.0})
-        response = math.fsum(bus.demand_slope + bus.fringe_slope for bus in case.buses)
+        response = math.fsum(self.slopes)
         sizes = [abs(size) for unit in case.units for size in (unit.min_output, unit.capacity) if math.isfinite(size)]
         power = float(np.abs(self.demand).max()) or max(sizes, default=0) or response * max(costs, default=0) or 1.0
         if response:

@@ -25,8 +25,12 @@ class Network:
         self.from_bus: Indices = np.array([self.bus_index[line.from_bus] for line in case.lines], dtype=np.intp)
         self.to_bus: Indices = np.array([self.bus_index[line.to_bus] for line in case.lines], dtype=np.intp)
         self.reactance: Floats = np.array([line.reactance for line in case.lines], dtype=float)
-        self.capacity: Floats = np.array([line.capacity for line in case.lines], dtype=float)
         self.loss: Floats = np.array([line.loss for line in case.lines], dtype=float)
+        peak = np.divide(
+            0.5 if case.loss_model == "sent" else 1, self.loss, out=np.full(len(self.loss), np.inf), where=self.loss > 0
+        )
+        self.capacity: Floats = np.minimum([line.capacity for line in case.lines], peak)
+        """A lossy line is also limited to the flow at which its delivery peaks: beyond, it would only burn power."""
         self.shift: Floats = case.base_mva * np.radians([line.phase_shift for line in case.lines])
         """In the angles' own unit: reactance * flow = angle_from - angle_to - shift."""
         self.references, self.island = np.unique(self._lowest_connected_bus(), return_inverse=True)

@@ -20,6 +20,8 @@ class Budget:
     progress: Progress | None = None
     started: float = field(default_factory=time.monotonic)
     interrupt: threading.Event = field(default_factory=threading.Event)
+    cut_short: threading.Event = field(default_factory=threading.Event)
+    """Set once this budget, or a share of it, has been found to have run out."""
 
     @property
     def elapsed(self) -> float:
@@ -32,16 +34,25 @@ class Budget:
 
     @property
     def expired(self) -> bool:
-        return self.remaining <= 0
+        if self.remaining > 0:
+            return False
+        self.cut_short.set()
+        return True
 
     @property
     def stopped(self) -> str | None:
-        """Why the budget ran out, in the words that results use."""
-        return "interrupted" if self.interrupt.is_set() else "time limit" if self.expired else None
+        """Why the work was cut short, in the words that results use."""
+        if self.interrupt.is_set():
+            return "interrupted"
+        return "time limit" if self.expired or self.cut_short.is_set() else None
 
     def share(self, fraction: float = 1.0, at_most: float = math.inf) -> "Budget":
         """A budget for one part of the work, which ends no later than this one."""
-        return replace(self, deadline=min(self.deadline, time.monotonic() + min(self.remaining * fraction, at_most)))
+        seconds = self.remaining * fraction
+        if at_most < seconds:
+            # This part ends at its own cap, which says nothing about the time limit of the whole.
+            return replace(self, deadline=time.monotonic() + at_most, cut_short=threading.Event())
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
     def say(self, message: str) -> None:
         if self.progress is not None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cournet.models.arrays import Floats
-from cournet.solvers.dispatch.program import EXACT, FIRST_PORT, TIGHT
+from cournet.solvers.dispatch.program import EXACT, FIRST_PORT, PERTURBED, TIGHT
 from cournet.solvers.dispatch.regime import DEPENDENT, Regime
 from cournet.solvers.geometry.qp import nearest_point
 
@@ -28,8 +28,12 @@ def nodal_prices(regime: Regime, z: Floats, preferences: Callable[[], list[Float
     `preferences` gives the bus weights of the sums to maximise in turn; it is called only if there is a choice.
     """
     program, size, islands = regime.program, regime.program.size, regime.program.islands
-    price = (regime.multipliers[:, EXACT] + regime.multipliers[:, FIRST_PORT:] @ z) @ program.bus_rows(regime.rows)
-    value, state = regime.value_at(z, EXACT), regime.state
+    value, state, column = regime.value_at(z, EXACT), regime.state, EXACT
+    excess = np.maximum(value - regime.most[:, EXACT], regime.least[:, EXACT] - value)
+    if np.any(excess > SAME_PRICE * (1 + np.abs(value))):
+        # The regime is so steep that the exact data fall outside it. The perturbed ones are inside, and as close.
+        value, column = regime.value_at(z), PERTURBED
+    price = (regime.multipliers[:, column] + regime.multipliers[:, FIRST_PORT:] @ z) @ program.bus_rows(regime.rows)
     reach = TIGHT * (1 + np.abs(value))
     at_lower = np.where(state == 0, value - regime.least[:, EXACT] <= reach, state < 0)
     at_upper = np.where(state == 0, regime.most[:, EXACT] - value <= reach, state > 0)

@@ -103,7 +103,7 @@ class Regime:
             state[released] = 0
         return state
 
-    def ray(self, item: int, side: int) -> Ray | None:
+    def ray(self, item: int, side: int, dependent: float = DEPENDENT) -> Ray | None:
         """None if the item can simply change state. Otherwise prices jump, and another limit must be released.
 
         That happens when the new limit's row, over the free blocks, is a combination of the rows that bind already.
@@ -123,7 +123,7 @@ class Regime:
             known = np.concatenate([self._g @ (self._response * left), left[self._marginal]])
             weights = weights + self._inverse[: len(weights)] @ known
             left = row - weights @ self._g
-        noise = DEPENDENT * max(1.0, float(np.abs(weights).max()))
+        noise = dependent * max(1.0, float(np.abs(weights).max()))
         if np.abs(left[self.free]).max(initial=0) > noise:
             return None
         multipliers = side * (weights if item < size else np.append(weights, -1.0))

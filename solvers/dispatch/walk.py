@@ -10,13 +10,16 @@ from cournet.models.arrays import Floats
 from cournet.models.blocks import NO_BUS
 from cournet.models.market import Market
 from cournet.solvers.dispatch.program import EXACT, FIRST_PORT, PERTURBED, Program
-from cournet.solvers.dispatch.regime import Breakdown, Ray, Regime, States
+from cournet.solvers.dispatch.regime import DEPENDENT, Breakdown, Ray, Regime, States
 
 CACHE_BYTES = 300 * 2**20
 """Regimes do not depend on outputs, so one cache serves every firm and round. The least recently used go first."""
 
 ROUNDING = 1e-12
 """A value outside its range by less than this is not worth a pivot."""
+
+NEARLY_DEPENDENT = 1e-5
+"""A regime whose rows are this close to dependent can be too steep to solve. The walk then takes it for a jump."""
 
 PIVOTS_PER_ITEM = 10
 """A walk that takes more is going round in circles."""
@@ -62,7 +65,7 @@ class Walker:
         The perturbed programme has one solution, so the answer does not depend on where the walk began.
         """
         try:
-            found = _walk(*self._last, z, self.regime) if self._last else self._from_copper_plate(z)
+            found = walk(*self._last, z, self.regime) if self._last else self._from_copper_plate(z)
         except Breakdown:
             found = self._from_copper_plate(z)
         if remember or self._last is None:
@@ -85,10 +88,11 @@ class Walker:
         def build(state: States) -> Regime:
             return Regime(program, state, base)
 
-        return self.regime(_walk(build(state), np.ones(1), np.zeros(1), build).state)
+        return self.regime(walk(build(state), np.ones(1), np.zeros(1), build).state)
 
 
-def _walk(regime: Regime, here: Floats, end: Floats, build: Callable[[States], Regime]) -> Regime:
+def walk(regime: Regime, here: Floats, end: Floats, build: Callable[[States], Regime]) -> Regime:
+    """The regime at `end`, given the one at `here`: pivot at each limit that the line between them meets."""
     for _ in range(PIVOTS_PER_ITEM * len(regime.state) + 50):
         final, least, most = regime.value_at(end), regime.least[:, PERTURBED], regime.most[:, PERTURBED]
         excess = np.maximum(final - most, least - final)
@@ -102,14 +106,24 @@ def _walk(regime: Regime, here: Floats, end: Floats, build: Callable[[States], R
         first = int(shares.argmin())
         here = here + shares[first] * (end - here)
         item, side = int(crossing[first]), 1 if above[first] else -1
-        released = None
-        if (ray := regime.ray(item, side)) is not None:
-            if not len(ray.blocking):
-                raise Blocked(regime.program, ray)
-            room = regime.slack(ray.blocking)
-            released = int(ray.blocking[((room[:, PERTURBED] + room[:, FIRST_PORT:] @ here) / ray.rates).argmin()])
-        regime = build(regime.moved(item, side, released))
+        try:
+            regime = build(_pivot(regime, item, side, here, DEPENDENT))
+        except Breakdown:
+            regime = build(_pivot(regime, item, side, here, NEARLY_DEPENDENT))
     raise Breakdown("the dispatch did not settle in a regime")
+
+
+def _pivot(regime: Regime, item: int, side: int, here: Floats, dependent: float) -> States:
+    """The states just past a limit, with the first limit released if prices have to jump."""
+    if (ray := regime.ray(item, side, dependent)) is None:
+        return regime.moved(item, side)
+    if not len(ray.blocking):
+        if dependent > DEPENDENT:
+            raise Breakdown("it is too close to infeasible to tell")
+        raise Blocked(regime.program, ray)
+    room = regime.slack(ray.blocking)
+    first = ((room[:, PERTURBED] + room[:, FIRST_PORT:] @ here) / ray.rates).argmin()
+    return regime.moved(item, side, int(ray.blocking[first]))
 
 
 def _merit_order(program: Program, need: Floats) -> tuple[States, Floats]:

@@ -11,11 +11,15 @@ from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.dispatch.clearing import Clearing
 from cournet.solvers.options import Options
+from cournet.solvers.response.regions import climb
 from cournet.solvers.response.response import Question, Response
 from cournet.solvers.response.select import respond
 
 NO_MONEY = 1e-9
 """A profit or revenue below this share of the market's scale is rounding error around zero."""
+
+RESERVE = 0.25
+"""Under a time limit, up to this share of what is left is kept back so that the other firms get a bound too."""
 
 GAP_SHARE = 0.1
 """The share of the allowed gain that an engine may leave between its bound and its best profit."""
@@ -107,6 +111,11 @@ class Referee:
             self._answers[key] = gap, response
         return response
 
+    def climb(self, firm: int, q: Floats, present: Clearing | None, budget: Budget) -> Response:
+        """A local response on a lossless network: quick, and proof of nothing."""
+        gap = GAP_SHARE * allowed_gain(self.market, present, self.options.tolerance)
+        return climb(Question(self.market, firm, q, present, gap, self.options, budget))
+
     def assess(self, q: Floats, budget: Budget, give_up_above: float | None = None) -> Assessment:
         """Ask every firm; or, given a gain, stop at the first firm that finds a larger one (and more than allowed)."""
         market = self.market
@@ -117,7 +126,8 @@ class Referee:
             if budget.expired:
                 break
             budget.say(f"checking firm {market.firms[firm]}")
-            found.responses[firm] = self.respond(firm, q, clearing, budget)
+            waiting = len(market.firms) - len(found.responses)
+            found.responses[firm] = self.respond(firm, q, clearing, budget.share(1 - RESERVE * (1 - 1 / waiting)))
             if give_up_above is not None and (
                 found.pivotal or found.found_gain(firm) > max(give_up_above, found.allowed)
             ):

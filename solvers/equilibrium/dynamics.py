@@ -15,6 +15,9 @@ from cournet.solvers.response.response import Response
 CYCLE = 1e-3
 """Play has cycled when it comes back to within this share of its last step from where it has been before."""
 
+PATIENCE, PROGRESS = 6, 0.9
+"""Gains have stopped falling when none of so many rounds has cut the least gain so far to this share."""
+
 PARALLEL = 0.9999
 """Two steps whose cosine exceeds this are a creep in one direction."""
 
@@ -40,30 +43,39 @@ class Run:
         return bool(self.cycle)
 
 
-def sequential(referee: Referee, q: Floats, budget: Budget, rounds: int, *, accelerate: bool = False) -> Run:
-    """Each firm in turn moves to its best response. To accelerate is to jump ahead where the pattern has settled."""
-    market, run = referee.market, Run()
+def sequential(
+    referee: Referee, q: Floats, budget: Budget, rounds: int, *, accelerate: bool = False, local: bool = False
+) -> Run:
+    """Each firm in turn moves to its best response, or with `local` to the nearest peak of its profit.
+
+    To accelerate is to jump ahead where the pattern has settled, and to give up when gains have stopped falling.
+    """
+    market, run, respond = referee.market, Run(), referee.climb if local else referee.respond
     present, stride = try_clear(market, q), 1.0
     jumped: list[Floats] = []
+    gains: list[float] = []
     for number in range(rounds):
         if run.closes_cycle(q):
             break
-        replies, moved = [], False
+        replies, largest = [], 0.0
         for firm in range(len(market.firms)):
             if budget.expired:
                 return run
             budget.say(f"round {number + 1}: firm {market.firms[firm]} responds")
-            response = referee.respond(firm, q, present, budget)
+            response = respond(firm, q, present, budget)
             if response.clearing is not None and response.bound != math.inf:
                 gain = math.inf if present is None else response.profit - market.profits(q, present.price)[firm]
                 run.visits.append((gain, q))
                 if gain > GAP_SHARE * allowed_gain(market, present, referee.options.tolerance):
-                    present, q, moved = response.clearing, response.clearing.q, True
+                    present, q, largest = response.clearing, response.clearing.q, max(largest, gain)
             replies.append(q)
-        if not moved:
+        if not largest:
             run.settled = q
             break
         if accelerate:
+            gains.append(largest)
+            if min(gains[-PATIENCE:]) > PROGRESS * min(gains[:-PATIENCE], default=math.inf):
+                break
             ahead = market.derived(Game).exact_point(replies, q)
             if ahead is not None and any(np.allclose(ahead, point, atol=0) for point in jumped):
                 ahead = None

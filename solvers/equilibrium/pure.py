@@ -18,6 +18,11 @@ def solve_pure(market: Market, options: Options, budget: Budget) -> Certificate:
     best = search.run()
     if best is None:
         return no_dispatch(market, budget, options.method)
+    if options.method == "auto" and best.status != "equilibrium" and options.engine != "nlp" and not budget.expired:
+        from cournet.solvers.enumeration.entry import settle
+
+        if (settled := settle(market, options, budget, best)) is not None:
+            return settled
     result = certificate(market, best, options, budget, options.method, searched=True)
     if result.status == "approximate" and (cycles := [len(run.cycle) for run in search.runs if run.cycle]):
         seen = f"Best responses cycled from {len(cycles)} of {len(search.runs)} starts, every {min(cycles)} rounds."

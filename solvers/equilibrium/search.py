@@ -21,6 +21,10 @@ ROUNDS = {"auto": 30, "sequential": 100, "diagonalization": 200}
 SHORTLIST = 4
 """After a run that did not settle, this many of its most promising profiles are assessed in full."""
 
+LARGE = 100
+"""From this many buses on, `auto` plays local responses before global ones."""
+
+CLIMB_SHARE = 0.3
 DYNAMICS_SHARE = 0.7
 """Under a time limit a run gets this share of what is left, so that its profiles can still be assessed."""
 
@@ -57,6 +61,8 @@ class Search:
         if competitive is None:
             return None
         for start in islice(self._starts(competitive), self.options.starts or STARTS):
+            if self._large and not self.finished:
+                start = self._climb(start)
             if self.best is None:
                 self.consider(start)
             if not self.finished:
@@ -68,17 +74,35 @@ class Search:
         return self.best
 
     def _starts(self, competitive: Floats) -> Iterator[Floats]:
-        given = [] if self.options.start is None else [self.market.profile(self.options.start)]
-        yield from given
-        promising = []
-        if self.options.method == "auto" and not self.market.case.has_losses:
-            for q, consistent in candidates(self.market, competitive):
-                promising.append(q)
+        market = self.market
+        if self.options.start is not None:
+            yield market.profile(self.options.start)
+        plain = plain_starts(market, competitive, self.options.seed)
+        chains = () if market.case.has_losses else candidates(market, competitive)
+        if self.options.method == "auto":
+            last = None
+            for last, consistent in chains:
                 if consistent:
-                    self.consider(q)
+                    self.consider(last)
                 if self.finished:
                     break
-        yield from chain(promising[-1:], plain_starts(self.market, competitive, self.options.seed))
+            yield from () if last is None else (last,)
+        else:
+            yield next(plain)
+            yield from (q for q, _ in islice(chains, 1))
+        yield from plain
+
+    @property
+    def _large(self) -> bool:
+        market = self.market
+        return self.options.method == "auto" and market.network.size >= LARGE and not market.case.has_losses
+
+    def _climb(self, start: Floats) -> Floats:
+        """Where local responses lead: on a large network most of the way, at a small share of the cost."""
+        run = sequential(
+            self.referee, start, self.budget.share(CLIMB_SHARE), ROUNDS["auto"], accelerate=True, local=True
+        )
+        return run.settled if run.settled is not None else run.rounds[-1]
 
     def _play(self, start: Floats) -> None:
         method, share = self.options.method, self.budget.share(DYNAMICS_SHARE)

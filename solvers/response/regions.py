@@ -12,6 +12,7 @@ it is enough to cross the facets that meet this set.
 import heapq
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
@@ -36,6 +37,9 @@ LOST = 1e-7
 ROUNDING = 1e-12
 """Added to every bound, relative to the profit and the market's scale."""
 
+CLIMB = 100
+"""The most regimes that a local search visits."""
+
 REPORT_EVERY = 500
 
 
@@ -49,11 +53,19 @@ def respond(question: Question, most_regions: float = math.inf) -> Response:
     return search.response()
 
 
+def climb(question: Question) -> Response:
+    """A local best response, with no bound: cross only the facets that hold the best point back."""
+    search = Search(question, local=True)
+    with suppress(Breakdown):
+        search.run(CLIMB)
+    return replace(search.response(), bound=None, note="only the nearby regimes were searched")
+
+
 class Search:
     """A search of one firm's regimes, highest ceiling first. Profits are in units of `space.money`."""
 
-    def __init__(self, question: Question) -> None:
-        self.question = question
+    def __init__(self, question: Question, *, local: bool = False) -> None:
+        self.question, self.local = question, local
         self.space = FirmSpace(question.market, question.firm, question.q)
         self.best = -math.inf
         """The highest profit found, at the prices that suit the firm."""
@@ -74,11 +86,10 @@ class Search:
         found = space.slice.find(space.summation @ space.steps(self.question.q))
         if found is None:
             return
-        try:
-            withdrawn = space.slice.origin - space.position
-            self._withdrawn_cost = walker.locate(withdrawn, remember=False).cost(withdrawn)
-        except (Blocked, Breakdown):
-            self._withdrawn_cost = None
+        if not self.local:
+            with suppress(Blocked, Breakdown):
+                withdrawn = space.slice.origin - space.position
+                self._withdrawn_cost = walker.locate(withdrawn, remember=False).cost(withdrawn)
         self._queue(found[0].state.tobytes(), math.inf)
         # A queued regime is visited even if its facet has since fallen under the cutoff: it may have a higher one.
         while self._frontier and self.bound < math.inf:
@@ -156,8 +167,10 @@ class Search:
             cell, polytope = replace(cell, polytope=cell.polytope.widened(widening)), polytope.widened(widening)
         if profit.constant + peak.bound >= self._cutoff:
             self._contend(cell)
+        elif self.local:
+            return
         ceiling = None
-        for row in cell.polytope.facets().tolist():
+        for row in (peak.multipliers.nonzero()[0] if self.local else cell.polytope.facets()).tolist():
             if cell.across(row).tobytes() in self._seen:
                 continue
             height = math.inf
@@ -174,7 +187,7 @@ class Search:
                 self._check_pivotal(cell, row, beyond)
             else:
                 for state in beyond:
-                    self._queue(state.tobytes(), height)
+                    self._queue(state.tobytes(), profit.constant + peak.value if self.local else height)
 
     def _ceiling(self, regime: Regime, profit: Quadratic, inside: Floats, withdrawn_cost: float) -> Quadratic:
         space = self.space
