@@ -17,6 +17,7 @@ _NAMES = {
     "cournet.cases.load": "case_names load_case",
     "cournet.cases.parse": "parse_case",
     "cournet.cases.saved": "load_profile",
+    "cournet.models.algebraic.bilateral": "bilateral_model",
     "cournet.models.algebraic.build": "dispatch_model kkt_model mpec_model",
     "cournet.models.algebraic.epec": "epec_model",
     "cournet.models.case": "Bus Case Contract Line Link Step Unit",
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from cournet.cases.load import load_case as load_case
     from cournet.cases.parse import parse_case as parse_case
     from cournet.cases.saved import load_profile as load_profile
+    from cournet.models.algebraic.bilateral import bilateral_model as bilateral_model
     from cournet.models.algebraic.build import dispatch_model as dispatch_model
     from cournet.models.algebraic.build import kkt_model as kkt_model
     from cournet.models.algebraic.build import mpec_model as mpec_model

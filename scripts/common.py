@@ -45,6 +45,10 @@ RoundsOpt = Annotated[int | None, typer.Option(help="The most rounds of best res
 DampingOpt = Annotated[
     float | None, typer.Option(help="The share of the old outputs that diagonalization keeps.", show_default="0.5")
 ]
+GainsOpt = Annotated[
+    bool | None,
+    typer.Option("--gains/--no-gains", help="Under another behaviour, work out what a rational firm would gain."),
+]
 WeightOpt = Annotated[
     list[str] | None,
     typer.Option("--weight", metavar="FIRM:REGIME=W", help="For critical: a firm's weight on a regime, as B:none=2."),

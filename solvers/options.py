@@ -43,6 +43,7 @@ class Options:
     rounds: int | None = None
     damping: float = 0.5
     weights: Mapping[str, Mapping[str, float]] | None = None
+    gains: bool | None = None
     tolerance: float = DEFAULT_TOLERANCE
     time_limit: float | None = None
     seed: int = 0

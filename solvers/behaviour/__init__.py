@@ -1,0 +1,1 @@
+"""Models of firm behaviour short of full rationality."""
