@@ -18,6 +18,9 @@ from cournet.models.schema import GameCase
 
 Tables = dict[str, list[Sequence[Entry]]]
 
+_USUAL_TABLES = ("line", "unit", "contract")
+"""Written even when empty, as a form to fill in."""
+
 
 def export_case(case: GameCase, path: PathLike) -> None:
     """Write a case that `load_case` reads back unchanged: FILE.toml, FILE.xlsx, or a folder if there is no suffix."""
@@ -27,7 +30,7 @@ def export_case(case: GameCase, path: PathLike) -> None:
     if form == "toml":
         write_text(path, tomli_w.dumps(case.to_dict(), indent=2))
     elif form == "xlsx":
-        write_workbook(path, _tables(case))
+        write_workbook(path, {title: rows for title, rows in _tables(case).items() if _is_wanted(title, rows)})
     else:
         _write_folder(Path(path), _tables(case))
 
@@ -43,19 +46,23 @@ def export_form(path: PathLike) -> str:
 
 
 def _tables(case: GameCase) -> Tables:
-    """Every table with every column, for people to fill in. A value that equals its default is left empty."""
+    """Every table with every column. In a row, a value that equals its default is left empty."""
     given, whole = case.to_dict(), case.model_dump(by_alias=True)
     tables: Tables = {SETTINGS: [["key", "value"]]}
     for path in setting_fields(type(case)):
         table, _, key = path.rpartition(".")
-        values = (whole[table] or {}) if table else whole
-        tables[SETTINGS].append([path, _entry(values.get(key))])
+        if (values := whole[table] if table else whole) is not None:
+            tables[SETTINGS].append([path, _entry(values[key])])
     for table, model in row_tables(type(case)).items():
         keys = keys_of(model)
         # A row of nothing but defaults would be an empty row, so it spells them out.
         rows = [row or whole[table][index] for index, row in enumerate(given.get(table) or ())]
         tables[table] = [keys, *([_entry(row.get(key)) for key in keys] for row in rows)]
     return tables
+
+
+def _is_wanted(table: str, rows: list[Sequence[Entry]]) -> bool:
+    return len(rows) > 1 or table in _USUAL_TABLES
 
 
 def _entry(value: Any) -> Entry:
@@ -76,4 +83,6 @@ def _write_folder(folder: Path, tables: Tables) -> None:
     # No file takes the place of an old one until all have been written.
     with ExitStack() as stack:
         for table, rows in tables.items():
-            write_csv(stack.enter_context(replacing(folder / f"{table}.csv")), rows)
+            # The file of an earlier case is emptied, or its rows would join this one.
+            if _is_wanted(table, rows) or (folder / f"{table}.csv").exists():
+                write_csv(stack.enter_context(replacing(folder / f"{table}.csv")), rows)

@@ -1,7 +1,9 @@
 """Reading text as people save it, and writing files so that a failure loses nothing."""
 
 import codecs
+import logging
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +24,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+_NOT_WESTERN = re.compile(r"\ufffd|[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa1-\xbf]|[£¥³¹¯][a-z\xe0-\xff]")
+"""Read as Windows-1252: an unused byte, another alphabet, a piece of UTF-8, or a Central European letter."""
+
+_log = logging.getLogger(__name__)
+
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     """A file's bytes, unless it is too large or unreadable."""
@@ -37,18 +44,33 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
-def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
-    """A file's text: by its byte-order mark, else UTF-8, else Windows-1252. Line ends become newlines."""
+def read_text(path: PathLike, limit: int = MAX_FILE_BYTES, *, ascii_only: bool = False) -> str:
+    """A file's text: by its byte-order mark, else UTF-8, else Windows-1252. Line ends become newlines.
+
+    With `ascii_only` the caller makes no use of other characters, so any code page will do.
+    """
     data = read_bytes(path, limit)
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8", "replace" if ascii_only else "strict")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path}: byte {error.start:,} is not valid {error.encoding}; save it as UTF-8") from None
+        text = _western_text(path, data)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _western_text(path: PathLike, data: bytes) -> str:
+    """A file does not say which code page it is in, so the guess is announced, and refused where it reads as junk."""
+    text = data.decode("cp1252", "replace")
+    if junk := _NOT_WESTERN.search(text):
+        line = text.count("\n", 0, junk.start()) + 1
+        shown = text[junk.start() : junk.start() + 12].partition("\n")[0]
+        raise InputError(f"{path}: line {line}: {shown!r} is neither UTF-8 nor Western European text; save it as UTF-8")
+    _log.warning("%s: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8", path)
+    return text
 
 
 def name_from(path: PathLike) -> str:

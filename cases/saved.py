@@ -47,7 +47,9 @@ def load_profile(path: PathLike, *, mixed: bool = False) -> Profile:
     suffix = Path(path).suffix.lower()
     # A pipe can be read only once, so there is no looking into it first.
     is_pipe = os.path.exists(path) and not os.path.isfile(path)
-    if suffix == ".json" or (not is_workbook(path) and (is_pipe or read_text(path).lstrip().startswith("{"))):
+    if suffix == ".json" or (
+        not is_workbook(path) and (is_pipe or read_text(path, ascii_only=True).lstrip().startswith("{"))
+    ):
         data = read_json(path)
         key = "strategy" if mixed and isinstance(data, dict) and data.get("strategy") else "output"
         if not isinstance(data, dict) or not isinstance(data.get(key), dict):

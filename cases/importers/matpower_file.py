@@ -49,7 +49,7 @@ class Matrices:
 
 
 def read_matrices(path: PathLike) -> Matrices:
-    text = read_text(path)
+    text = read_text(path, ascii_only=True)
     reader = _Reader(str(path))
     line = 1
     try:

@@ -63,7 +63,7 @@ def _check_folder(path: Path) -> None:
         raise InputError(f"{path}: not a PyPSA network: the folder has no buses.csv")
     files = [file for file in path.glob("*.csv") if file.is_file()]
     _check_bytes(path, sum(file.stat().st_size for file in files))
-    check_case_size(str(path), buses=read_text(path / "buses.csv").strip().count("\n"))
+    check_case_size(str(path), buses=read_text(path / "buses.csv", ascii_only=True).strip().count("\n"))
     for file in files:
         with open(file, "rb") as stream:
             header = stream.readline(2**20)

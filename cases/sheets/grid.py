@@ -14,6 +14,7 @@ from cournet.models.errors import InputError, suggestion
 
 Known = Callable[[str], bool]
 
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _OWN_UNIT = re.compile(r"[(\[]\s*(mw|[$€£]/mwh|[$€£]/h|[$€£]/t|t/mwh|1/mw|deg|degrees)\s*[)\]]$")
 _SPACING = re.compile(r"[\s_\-\u200b\ufeff]+")
 
@@ -43,11 +44,11 @@ class Sheet:
         return [cells[title.column] for title in self.header]
 
     def columns(self, keys: Mapping[str, str], required: Iterable[str] = (), *, others: bool = False) -> dict[str, int]:
-        """Each key's place in a row, given the keys by folded title. Other columns are an error, unless allowed."""
+        """Each key's place in a row, given the keys by folded title. Only remarks may be added, unless allowed."""
         found: dict[str, int] = {}
         for index, title in enumerate(self.header):
             key = keys.get(fold(title.text))
-            if key is None and not others:
+            if key is None and not others and fold(title.text) not in _REMARKS:
                 hint = suggestion(title.text, dict.fromkeys(keys.values()))
                 raise title.error(f"unknown column {title.text!r:.60}{hint}")
             if key is not None and found.setdefault(key, index) != index:

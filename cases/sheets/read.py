@@ -79,6 +79,10 @@ def read_case(path: Path) -> GameCase:
     case = parse_case(data, str(path), locate)
     if isinstance(case, Case):
         _refuse_footer(case, sheets["bus"][0])
+        spelt: dict[str, str] = {}
+        for firm in case.firms:
+            if (earlier := spelt.setdefault(fold(firm), firm)) != firm:
+                _log.warning("%s: %r and %r are read as two firms", sheets["unit"][0].place, earlier, firm)
     return case
 
 
@@ -90,7 +94,14 @@ def _pages(path: Path) -> list[_Page]:
         raise InputError(f"{path}: the folder holds no CSV files, such as bus.csv and unit.csv")
     if {"network.csv", "buses.csv"} <= {file.name for file in files}:
         raise InputError(f"{path}: a PyPSA network is not a case yet; run `cournet import {path} --out CASE.toml`")
-    return [_Page(file.stem, str(file), partial(read_csv, file)) for file in files]
+    return [_Page(file.stem, str(file), partial(_csv, file)) for file in files]
+
+
+def _csv(path: Path, known: Known) -> Grid:
+    grid = read_csv(path, known)
+    if not grid.rows:
+        _log.warning("%s: the file is empty", path)
+    return grid
 
 
 def _same(grid: Grid, known: Known) -> Grid:
@@ -184,3 +195,5 @@ def _refuse_footer(case: Case, sheet: Sheet) -> None:
         if remark or (is_total and bus.demand and math.isclose(2 * bus.demand, sum(b.demand for b in case.buses))):
             cause = f"{bus.name!r:.60} looks like {'a remark' if remark else 'a total'}, not a bus; remove the row"
             raise sheet.row(numbers[row])[0].error(cause)
+        if row == len(numbers) - 1:
+            _log.warning("%s: %.60r is read as a bus with no line or unit", sheet.row(numbers[row])[0].place, bus.name)

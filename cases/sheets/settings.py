@@ -7,7 +7,6 @@ from cournet.cases.sheets.grid import find_table, fold
 from cournet.models.errors import suggestion
 
 _KEY_TITLES = ("key", "setting", "settings", "parameter", "option", "name")
-_REMARK_TITLES = ("note", "notes", "comment", "comments")
 TITLES = frozenset((*_KEY_TITLES, "value"))
 
 
@@ -15,9 +14,9 @@ def setting_pairs(grid: Grid, keys: Mapping[str, str]) -> list[tuple[Cell, Cell]
     """The cell of each key with the cell of its value, given the known keys by folded title."""
     rows = [grid.cells(number) for number in grid.rows]
     words = [[fold(cell.value) for cell in row if isinstance(cell.value, str)] for row in rows]
-    if any(len(row) > 1 and row[0] in _KEY_TITLES and row[1] == "value" for row in words):
+    if any("value" in row and set(row) & set(_KEY_TITLES) for row in words):
         sheet = find_table(grid, lambda title: fold(title) in TITLES)
-        titles = dict.fromkeys(_KEY_TITLES, "key") | {"value": "value"} | {title: title for title in _REMARK_TITLES}
+        titles = dict.fromkeys(_KEY_TITLES, "key") | {"value": "value"}
         return [(row["key"], row["value"]) for row in sheet.records(sheet.columns(titles, ("key", "value")))]
     # Titles come first: rows with a single cell that is no key.
     start = next((at for at, row in enumerate(rows) if _filled(row)[1:] or fold(_filled(row)[0].text) in keys), None)

@@ -1,0 +1,20 @@
+function mpc = shifter
+% Two parallel branches. The second has resistance, a tap of 2 and a phase shift of 3 degrees.
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+	1	3	0	0	0	0	1	1	0	230	1	1.1	0.9;
+	2	1	150	0	0	0	1	1	0	230	1	1.1	0.9;
+];
+mpc.gen = [
+	1	0	0	0	0	1	100	1	200	0;
+	2	0	0	0	0	1	100	1	180	0;
+];
+mpc.branch = [
+	1	2	0	0.1	0	80	0	0	0	0	1	-360	360;
+	1	2	0.05	0.1	0	0	0	0	2	3	1	-360	360;
+];
+mpc.gencost = [
+	2	0	0	2	10	0;
+	2	0	0	2	30	0;
+];
