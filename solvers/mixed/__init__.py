@@ -1,0 +1,1 @@
+"""Mixed equilibria of the Cournot game on a lossless network."""
