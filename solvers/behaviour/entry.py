@@ -167,7 +167,7 @@ def _any_consistent(
     conjecture: Conjecture, last: states.Believed, budget: Budget
 ) -> tuple[states.Believed | None, bool]:
     """On a small case, try every regime that can occur. Gives a consistent one, and whether none is proved."""
-    from cournet.solvers.enumeration.candidates import _candidate as candidate_of
+    from cournet.solvers.enumeration.candidates import candidate_of
     from cournet.solvers.enumeration.entry import QUICK
 
     atlas = QUICK.atlas(conjecture.market, [last.solution.q], budget)

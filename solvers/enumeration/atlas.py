@@ -17,12 +17,15 @@ from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.program import EXACT, FIRST_PORT
 from cournet.solvers.dispatch.regime import Breakdown, Ray, Regime
 from cournet.solvers.equilibrium.local import Game
-from cournet.solvers.geometry.cells import Slice
-from cournet.solvers.geometry.qp import FAR
+from cournet.solvers.geometry.cells import CONSTANT, Slice
+from cournet.solvers.geometry.qp import CLEAR, FAR, depth
 from cournet.solvers.response.space import HAIR, Quadratic
 
 ON_WALL = 1e-8
 """A profile this close to a wall, relative to the power scale, is on it."""
+
+NOWHERE = 1e-7
+"""A regime that misses one of its own limits by this much is not just a victim of rounding."""
 
 ILL_CONDITIONED = 1e11
 """Beyond this condition number a regime's prices are too inexact to rule anything out."""
@@ -112,9 +115,11 @@ class Atlas:
             self.doubt = str(error)
         while self._queue and len(self.charts) < most and not budget.expired:
             try:
-                self.charts.append(self._chart(game.walker.regime(np.frombuffer(self._queue.popleft(), np.int8))))
+                chart = self._chart(game.walker.regime(np.frombuffer(self._queue.popleft(), np.int8)))
             except Breakdown as error:
                 self.doubt = str(error)
+                continue
+            self.charts += [chart] if chart else []
             if len(self.charts) % REPORT_EVERY == 0:
                 budget.say(f"{len(self.charts):,} regimes mapped")
         self.stopped = budget.stopped if self._queue else None
@@ -141,16 +146,23 @@ class Atlas:
             self._seen.add(state)
             self._queue.append(state)
 
-    def _chart(self, regime: Regime) -> Chart:
+    def _chart(self, regime: Regime) -> Chart | None:
+        """The regime's chart, after queueing its neighbours. None if the regime holds nowhere."""
         game, cell = self.game, self._slice.cell(regime)
         if regime.condition > ILL_CONDITIONED:
             self.doubt = "a regime's equations are too ill-conditioned"
-        walls = cell.polytope.facets()
+        fixed = np.abs(regime.values[:, FIRST_PORT:]).max(axis=1) < CONSTANT
+        value = regime.value_at(game.origin, EXACT)
+        broken = np.maximum(value - regime.most[:, EXACT], regime.least[:, EXACT] - value) > NOWHERE * (1 + abs(value))
+        deepest = depth(cell.polytope)
+        if (fixed & broken).any() or (deepest is not None and deepest.bound < -NOWHERE):
+            return None
+        # The facets of a polytope that is all but empty cannot be told from its other rows.
+        roomy = deepest is not None and deepest.value > CLEAR
+        walls = cell.polytope.facets() if roomy else np.arange(len(cell.items))
         jumps, ends = np.zeros((2, len(walls)), dtype=bool)
         for index, wall in enumerate(walls.tolist()):
-            if (plain := cell.across(wall).tobytes()) in self._seen:
-                continue
-            if not cell.polytope.touches(wall):
+            if (plain := cell.across(wall).tobytes()) in self._seen or not cell.polytope.touches(wall):
                 continue
             beyond = self._slice.beyond(cell, wall)
             states = [] if isinstance(beyond, Ray) else [state.tobytes() for state in beyond]

@@ -43,7 +43,7 @@ def trials(atlas: Atlas, referee: Referee, budget: Budget) -> Iterator[Trial]:
         if budget.expired:
             return
         limits = _limits(program, state, varies)
-        q, consistent = _candidate(chart)
+        q, consistent = candidate_of(chart)
         if q is None or not consistent:
             status = "no candidate" if q is None else "inconsistent"
             yield Trial(Candidate(limits, None if q is None else market.named(q), False, status), q, None)
@@ -55,7 +55,7 @@ def trials(atlas: Atlas, referee: Referee, budget: Budget) -> Iterator[Trial]:
         yield Trial(Candidate(limits, market.named(q), True, found.status, name, gain), q, found)
 
 
-def _candidate(chart: Chart) -> tuple[Floats | None, bool]:
+def candidate_of(chart: Chart) -> tuple[Floats | None, bool]:
     """The regime's candidate and whether it is consistent. Where there are many, a consistent one is preferred."""
     game = chart.game
     regime = game.walker.regime(np.frombuffer(chart.state, np.int8))

@@ -28,7 +28,7 @@ CUT_SHARE = 0.01
 ROUNDING = 1e-11
 """Nor does it remove those at which the gain, relative to the market's scale, is below this."""
 
-PIVOTAL_STAKE = 1e-7
+PIVOTAL_STAKE = 2e-8
 """A firm with a smaller stake than this in prices that run away is not proved to be pivotal."""
 
 INWARD = 1e-6
@@ -146,12 +146,16 @@ class Survey:
         certified = [point for point, found in probes if found.status == "equilibrium"]
         if len(certified) == len(probes):
             return Piece(hull, corners, corners), []
+        if certified and np.ptp(hull.corners, axis=0).max() <= INWARD:
+            return Piece(Hull.of(certified[0][None]), *[[self._assess(certified[0])]] * 2), []
         refuted = [(point, found) for point, found in probes if found.pivotal or found.deviators]
         if cuts < (CURVED if certified else MOST_CUTS):
             for point, found in sorted(refuted, key=lambda probe: -_severity(probe[1])):
                 move, level = self._move(chart, point, found)
                 if move is not None and move.gain.at(point) > 2 * level:
-                    return None, move.spared(whole, point, level)
+                    parts = move.spared(whole, point, level)
+                    if all(part.key != whole.key for part in parts):
+                        return None, parts
         if cuts < CURVED or not certified:
             self._suspect(self._unsettled(next(found for _, found in probes if found.status != "equilibrium")))
         if not certified:
