@@ -81,8 +81,8 @@ def network_model(market: Market, q: Floats, scale: Scale = PHYSICAL) -> pyo.Con
         variable.bounds = bounds(lower, upper)
         variable.value = min(max(0.0, lower), upper)
     model.flow = pyo.Var(model.lines, initialize=0.0)
-    for line in case.lines:
-        model.flow[line.name].bounds = bounds(-line.capacity / scale.power, line.capacity / scale.power)
+    for flow, capacity in zip(model.flow.values(), (network.capacity / scale.power).tolist(), strict=True):
+        flow.bounds = bounds(-capacity, capacity)
     model.angle = pyo.Var(model.buses, initialize=0.0)
     for reference in network.references.tolist():
         model.angle[case.buses[reference].name].fix(0.0)

@@ -1,4 +1,4 @@
-"""Gurobi, for mixed-integer programmes with convex squares, where the user has it."""
+"""Gurobi, for mixed-integer linear programmes, where the user has it."""
 
 import math
 from typing import Any
@@ -47,8 +47,6 @@ def _solve(model: Any, mip: Mip, budget: Budget) -> MipAnswer:
                 model.addLConstr(total, codes.EQUAL if lower == upper else codes.GREATER_EQUAL, lower)
             if math.isfinite(upper) and lower != upper:
                 model.addLConstr(total, codes.LESS_EQUAL, upper)
-    for t, weight, x in mip.squares:
-        model.addQConstr(weight * v[x] * v[x] <= v[t])
     model.optimize(lambda solver, _: solver.terminate() if budget.expired else None)
     if model.Status == codes.INFEASIBLE:
         return MipAnswer(-math.inf, None)

@@ -25,6 +25,9 @@ _OPTIONS = {
 _MIP_OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-7,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
     # The caller has a good point already, so looking for one only takes time.
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,

@@ -1,4 +1,4 @@
-"""A mixed-integer programme as arrays, which each back end takes in the same form."""
+"""A mixed-integer linear programme as arrays, which each back end takes in the same form."""
 
 from dataclasses import dataclass
 
@@ -48,8 +48,6 @@ class Mip:
     upper: Floats
     binary: Flags
     rows: list[Rows]
-    squares: list[tuple[int, float, int]]
-    """Each (t, w, x) asks for v[t] >= w * v[x]^2. HiGHS cannot, and relies on the tangents among the rows."""
     gap: float
 
 

@@ -1,4 +1,4 @@
-"""SCIP, for mixed-integer programmes with convex squares."""
+"""SCIP, for mixed-integer linear programmes."""
 
 import math
 from typing import Any
@@ -12,8 +12,7 @@ from cournet.solvers.budget import Budget
 _SETTINGS = {
     "numerics/feastol": 1e-7,
     "numerics/dualfeastol": 1e-9,
-    # Tightening the LP's tolerance makes SCIP print warnings that cannot be silenced.
-    "constraints/nonlinear/tightenlpfeastol": False,
+    "misc/usesymmetry": 0,
     "misc/catchctrlc": False,
 }
 
@@ -35,8 +34,6 @@ def solve_mip(mip: Mip, budget: Budget) -> MipAnswer:
         for columns, values, lower, upper in rows.listed():
             total = pyscipopt.quicksum(value * v[column] for column, value in zip(columns, values, strict=True))
             model.addCons(pyscipopt.ExprCons(total, lhs=_finite(lower), rhs=_finite(upper)))
-    for t, weight, x in mip.squares:
-        model.addCons(weight * v[x] * v[x] <= v[t])
 
     def poll(solver: Any, _: Any) -> None:
         if budget.expired:

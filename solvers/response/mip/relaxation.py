@@ -4,9 +4,11 @@ Each square gets a column that tangents hold from below, so the LP's optimum is 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import highspy
 import numpy as np
@@ -102,12 +104,12 @@ class Relaxation:
         shortfall = program.weight * point[program.squared] ** 2 - found[self.width :]
         return Optimum(program.offset + float(self.objective @ found), point, shortfall)
 
-    def farthest(self, column: int, sign: float) -> Floats | float:
-        """A point at which sign * v[column] is largest, or -inf or inf as for `maximise`."""
+    def most(self, column: int, sign: float) -> float:
+        """The largest value of sign * v[column]; inf unless the LP finds one."""
         costs = np.zeros(len(self.objective))
         costs[column] = -sign
         found = self._run(costs, 4, math.inf)
-        return found if isinstance(found, float) else found[: self.width]
+        return math.inf if isinstance(found, float) else float(sign * found[column])
 
     def touch(self, squares: Indices, at: Floats) -> None:
         """Add tangents to these squares."""
@@ -200,15 +202,22 @@ def _newton_step(program: Program, free: Indices, curvature: Floats, slope: Floa
     # The tiny diagonal lets rows that repeat one another pass.
     data = np.concatenate([values, values, curvature, np.full(len(program.target), -1e-14)])
     where = np.concatenate([rows, columns, np.arange(size)]), np.concatenate([columns, rows, np.arange(size)])
-    right = np.append(slope, np.zeros(len(program.target)))
     try:
-        if size <= DENSE_SYSTEM:
-            system = np.zeros((size, size))
-            system[where] = data
-            return np.linalg.solve(system, right)[: len(free)].astype(float)
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
-
-        return splu(csc_array((data, where))).solve(right)[: len(free)]
+        solve = _solver(data, where, size)
+        solved = solve(np.append(slope, np.zeros(len(program.target))))
+        # That diagonal bends each row by its dual, which a second solve takes back.
+        solved += solve(np.append(np.zeros(len(free)), -np.bincount(rows, values * solved[columns], size)[len(free) :]))
     except (np.linalg.LinAlgError, RuntimeError):
         return None
+    return solved[: len(free)]
+
+
+def _solver(data: Floats, where: tuple[Any, Any], size: int) -> Callable[[Floats], Any]:
+    if size <= DENSE_SYSTEM:
+        system = np.zeros((size, size))
+        system[where] = data
+        return partial(np.linalg.solve, system)
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    return splu(csc_array((data, where))).solve

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cournet.models.arrays import Floats, Indices
+from cournet.models.arrays import Flags, Floats, Indices
 from cournet.solvers.backends.highs import TOLERANCE
 from cournet.solvers.response.mip.relaxation import IDLE, OPEN, TIGHT, Optimum, Relaxation, Stalled
 
@@ -42,6 +42,9 @@ class Verdict:
     """The state that the more promising child gives that pair."""
 
 
+Settle = Callable[[Indices, float], Verdict]
+
+
 @dataclass
 class Incumbent:
     """The best objective seen at a point that meets every complementarity, and the points that improved on it."""
@@ -64,23 +67,22 @@ class Incumbent:
 class Tree:
     """A search that can be stopped at any moment, and whose `bound` always holds."""
 
-    def __init__(self, relaxation: Relaxation, best: Incumbent) -> None:
+    def __init__(self, relaxation: Relaxation, best: Incumbent, bound: float = math.inf) -> None:
         self.relaxation, self.program, self.best = relaxation, relaxation.program, best
         self.nodes, self.leaves = 0, 0
+        self.violated: Flags = np.zeros(len(self.program.limit), dtype=bool)
+        """The pairs that any point has been seen to violate."""
         self._order = itertools.count()
         self._far = list(FAR_TANGENTS)
-        self._proved = math.inf
-        self._plant()
-
-    def restart(self) -> None:
-        """Go back to the root, keeping the best point, the tangents and the bound so far."""
-        self._proved = self.bound
-        self._plant()
-
-    def _plant(self) -> None:
         self._closed = -math.inf
         self._waiting: list[tuple[float, int, Indices]] = []
-        self._next: tuple[float, Indices] | None = self._proved, np.full(len(self.program.limit), OPEN)
+        self._next: tuple[float, Indices] | None = bound, np.full(len(self.program.limit), OPEN)
+
+    def afresh(self) -> "Tree":
+        """A second search from the root, which shares this one's LP and best point, and starts from its bound."""
+        tree = Tree(self.relaxation, self.best, self.bound)
+        tree.violated |= self.violated
+        return tree
 
     @property
     def finished(self) -> bool:
@@ -91,8 +93,15 @@ class Tree:
         waiting = -self._waiting[0][0] if self._waiting else -math.inf
         return max(self._closed, waiting, -math.inf if self._next is None else self._next[0])
 
-    def step(self, settle: Callable[[Indices, float], Verdict] | None = None) -> None:
-        """Work on one node, then move to a child or else to the highest bound. `settle` may finish it outright."""
+    def run(self, settle: Settle | None = None, until: Callable[[], bool] = lambda: False) -> None:
+        """Search until the tree is finished or the budget is spent. `settle` may finish a node that the LP cannot."""
+        budget = self.relaxation.budget
+        while not (self.finished or budget.expired or until()):
+            self._step(settle)
+            budget.say(f"{self.nodes} nodes searched; profit is at most {self.bound * self.program.money:.6g}")
+
+    def _step(self, settle: Settle | None) -> None:
+        """Work on one node, then move to a child or else to the highest bound."""
         assert self._next is not None
         inherited, state = self._next
         self.nodes += 1
@@ -138,11 +147,11 @@ class Tree:
                 continue
             if found.bound <= best.floor:
                 return Verdict(found.bound)
-            point, branch = found.point, self._violated(found.bound, found.point, state)
+            point, branch = found.point, self._branch(found.bound, found.point, state)
             rough = np.flatnonzero(found.shortfall > max(TOLERANCE, found.shortfall.max(initial=0) / 100))
             if branch is None or program.value(point) <= best.floor:
                 point = lp.polished(point)
-                if (branch := self._violated(found.bound, point, state)) is None:
+                if (branch := self._branch(found.bound, point, state)) is None:
                     self._record(point)
                 if found.bound <= best.floor:
                     return Verdict(found.bound)
@@ -151,7 +160,7 @@ class Tree:
             if branch is not None and program.value(point) > best.floor:
                 return branch
             if not len(rough):
-                return self._violated(found.bound, found.point, state) or Verdict(found.bound)
+                return self._branch(found.bound, found.point, state) or Verdict(found.bound)
             lp.touch(rough, found.point[program.squared[rough]])
         raise Stalled
 
@@ -162,10 +171,11 @@ class Tree:
             self.best.value = max(value, self.best.value)
             self.best.points.append(point)
 
-    def _violated(self, bound: float, point: Floats, state: Indices) -> Verdict | None:
+    def _branch(self, bound: float, point: Floats, state: Indices) -> Verdict | None:
         """A branch on the pair that is furthest from complementary at this point, unless all are complementary."""
         slack, multiplier = self.program.slack(point), point[self.program.multiplier]
         product = np.where((state == OPEN) & (np.minimum(slack, multiplier) > ZERO), slack * multiplier, 0.0)
+        self.violated |= product > 0
         if not product.any():
             return None
         pair = int(product.argmax())
@@ -176,4 +186,5 @@ class Tree:
         raised = np.where(state == OPEN, direction[self.program.multiplier], 0.0)
         if raised.max(initial=0) <= ZERO:
             raise Unbounded
+        self.violated |= raised > ZERO
         return Verdict(math.inf, int(raised.argmax()))
