@@ -28,6 +28,8 @@ POINTS = {1: 41, 2: 25}
 
 MOST_POINTS = 1_001
 
+SCAN = "scan by global best response"
+
 MAP_BORDER = 0.2
 """A map starts this share of its width below the flows, to show where they stop fitting."""
 
@@ -75,13 +77,18 @@ def capacity_set(
         request = _Request(line_indices(market.case, line or ()), points, up_to, congested, chosen)
         try:
             if scan:
-                raise NotPolyhedral("a scan was asked for")
+                raise NotPolyhedral("one was asked for")
             result = _exact(polyhedral(market), request, fringes, budget)
         except NotPolyhedral as reason:
             result = _scanned(market, request, str(reason), budget, sharpen=options.get("tolerance") is None)
         if result.status == "undecided" and budget.stopped:
             note = f"The work is unfinished, as {STOPPED[budget.stopped]}."
             result = replace(result, notes=[note, *result.notes], stopped=budget.stopped)
+        if congested and result.points:
+            note = (
+                "Outside the set, a search looked for other pure equilibria. One that it did not find may still exist."
+            )
+            result = replace(result, notes=[*result.notes, note])
         return replace(result, seconds=budget.elapsed, definition=market.case.to_dict())
 
 
@@ -157,13 +164,15 @@ def _scanned(market: Market, request: _Request, reason: str, budget: Budget, *, 
         base = Uncongested.solved(market, request.options, budget)
     except NoEquilibrium as failure:
         verdict = "There is no set to trace: no equilibrium was certified even without limits on lines and fringes."
-        return CapacitySet(case=market.case.name, status=failure.status, verdict=verdict, notes=[str(failure)])
+        return CapacitySet(
+            case=market.case.name, status=failure.status, verdict=verdict, notes=[str(failure)], method=SCAN
+        )
     options = base.sharpened(request.options) if sharpen else request.options
     lines = request.lines or _default_lines(base)
     probe = scanning.response_probe(base, lines, options, budget)
     today = probe(market.network.capacity[lines].tolist())
     meets = None if today.state == UNDECIDED else today.state == INSIDE
-    result = replace(_start(base, "scan by global best response"), meets=meets, tolerance=options.tolerance)
+    result = replace(_start(base, SCAN), meets=meets, tolerance=options.tolerance)
     if lines:
         result = _with_points(result, probe, base, replace(request, lines=lines), budget)
     tested = [today, *result.points]

@@ -75,12 +75,13 @@ def _study(market: Market, counts: list[int], tolerance: float, budget: Budget) 
     schemes, notes = [], []
     for scheme, gain in gains.items():
         rule = "coalition" if scheme in groups else scheme
-        schemes.append(accounts.scheme(scheme, rule, rules.best(gain), groups.get(scheme)))
+        size = rules.best(gain, continuous=rule == "planner")
+        schemes.append(accounts.scheme(scheme, rule, size, groups.get(scheme)))
     for count in counts if pieces else ():
         totals = rules.merchants(count, accounts.allowed)
         for index, total in enumerate(totals, 1):
             title = f"{count} merchants" + (f" ({index} of {len(totals)})" if len(totals) > 1 else "")
-            schemes.append(accounts.scheme(title, "competition", total))
+            schemes.append(accounts.scheme(title, "competition", total, builders=count))
         if not totals:
             notes.append(f"{count} merchants have no symmetric equilibrium: at every candidate, one gains by changing.")
     schemes.append(accounts.scheme("auction", "auction", rules.auction()))
@@ -148,7 +149,7 @@ def _notes(line: Enlarging, schemes: list[Scheme], allowed: float) -> list[str]:
         )
     if auction.payoff > allowed:
         notes.append("The auction's winner still makes a profit: a larger bid would lose money, or lies out of range.")
-    if short := [scheme.name for scheme in schemes if scheme.size in line.short_of_jumps and scheme.rule != "planner"]:
+    if short := [scheme.name for scheme in schemes if scheme.size in line.short_of_jumps]:
         notes.append(
             f"Prices jump as the line grows, and a hair from such a jump is the best size for {listed(short)}."
         )

@@ -38,17 +38,15 @@ class Accounts:
             groups = {"P1": set(np.flatnonzero(gains).tolist()), "P2": set(np.flatnonzero(~gains).tolist())}
         return {name: sorted(members) for name, members in groups.items() if members}
 
-    def scheme(self, name: str, rule: str, size: float, members: list[int] | None = None) -> Scheme:
-        """The scheme that builds `size`. Its comparison with the planner is left for the caller."""
+    def scheme(self, name: str, rule: str, size: float, members: list[int] | None = None, builders: int = 1) -> Scheme:
+        """The scheme in which `builders` share the building of `size`. The caller compares it with the planner."""
         line, today = self.line, self.line.today
-        trade, cost = line.at(size), float(self.cost(size))
+        trade, cost = line.at(size), builders * float(self.cost(size / builders))
         value, welfare, change = line.value(trade), trade.welfare - today.welfare, trade.surplus - today.surplus
-        shared = float(change[members or []].sum())
+        gain = welfare if rule == "planner" else value + float(change[members or []].sum())
         if size and (piece := self._piece(size)):
-            foretold = piece.value, piece.welfare, piece.surplus(members or [])
-            self._errors += [
-                abs(curve(size) - got) for curve, got in zip(foretold, (value, welfare, shared), strict=True)
-            ]
+            paid = piece.welfare if rule == "planner" else piece.value + piece.surplus(members or [])
+            self._errors += [abs(piece.welfare(size) - welfare), abs(paid(size) - gain)]
         buses, moved = [bus.name for bus in line.market.case.buses], trade.withdrawal - today.withdrawal
         ranked = [(line.parties[party], float(change[party])) for party in np.argsort(-np.abs(change), kind="stable")]
         return Scheme(
@@ -57,8 +55,8 @@ class Accounts:
             size=size,
             versus_planner=None,
             cost=cost,
-            payoff=self._cleaned((welfare if rule == "planner" else value + shared) - cost),
-            welfare_gain=self._cleaned(welfare - cost),
+            payoff=self._cleaned(gain - cost),
+            welfare_gain=self._cleaned(welfare - float(self.cost(size))),
             right={bus: mw for bus, mw in zip(buses, moved.tolist(), strict=True) if abs(mw) > line.hair / 100},
             right_value=self._cleaned(value),
             existing_rights_change=self._cleaned(float(trade.clearing.price @ today.withdrawal) - today.rent),

@@ -38,9 +38,9 @@ class Scheme(Record):
     """The size over the planner's, less one."""
     cost: float
     payoff: float
-    """The investor's; for competing merchants, all of theirs together."""
+    """The investor's. For competing merchants, this and `cost` are all of theirs together."""
     welfare_gain: float
-    """Net of the cost."""
+    """Net of what the size would cost as one project, so that all schemes compare alike."""
     right: dict[str, float]
     """The investor's transmission right: the change in net withdrawals at each bus."""
     right_value: float

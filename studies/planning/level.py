@@ -22,8 +22,11 @@ from cournet.studies.planning.uncongested import Uncongested
 ROWS_EACH = 3
 """Violated rows taken for each firm in a round: more make for fewer rounds and a larger MILP."""
 
-HALVINGS = 18
-"""Of the search for the extra capacity that deters a deviation: enough for five digits."""
+FINE_STEP, COARSE_STEP = 2.0**-19, 2.0**-9
+"""How closely the capacity that deters a deviation is sought, relative to the largest output and contract."""
+
+FINE_ROUNDS, DOUBLING_ROUNDS = 2, 10
+"""A level that needs more rounds has deviations round many loops. Its steps turn coarse and then grow, so as to end."""
 
 NEARLY_FULL = 1e-6
 """A deviation may stop a hair short of a jump in prices, so a line this near its limit counts as full."""
@@ -52,6 +55,7 @@ class Level:
         self.ample: Floats = ample_capacities(radial, np.maximum(self.alone, self.today)) if radial else flow.copy()
         """Capacities that meet every cut of this level."""
         self._slack = ROUNDING * market.power_scale
+        self._rounds = 0
         self._tests: dict[bytes, Assessment] = {}
 
     def beyond_today(self, capacity: Floats) -> Floats:
@@ -107,6 +111,7 @@ class Level:
         The lines that its deviation fills are enlarged alike, until it no longer pays or no longer fills them all.
         """
         found, capacity = self.test(added), self.today + added
+        self._rounds += bool(found.pivotal or found.deviators)
         for firm in dict.fromkeys(found.pivotal + found.deviators):
             full = self._filled(firm, capacity) or []
             lines = np.array([line for line in full if enlargeable[line]], dtype=np.intp)
@@ -133,12 +138,12 @@ class Level:
         return np.flatnonzero(np.abs(response.clearing.flow) >= capacity - near).tolist()
 
     def _strained(self, firm: int, capacity: Floats, enlargeable: Flags) -> Indices:
-        """The lines that would be overloaded if they gave way to the firm's least or greatest output."""
+        """The lines that would be full or worse if they gave way to the firm's least or greatest output."""
         market = with_capacities(self.base.market, np.where(enlargeable, math.inf, capacity))
         strained = np.zeros(len(capacity), dtype=bool)
         for end in (market.lower, np.minimum(market.upper, np.abs(self.base.q) + market.power_scale)):
             if (clearing := try_clear(market, np.where(market.unit_firm == firm, end, self.base.q))) is not None:
-                strained |= enlargeable & (np.abs(clearing.flow) > capacity)
+                strained |= enlargeable & (np.abs(clearing.flow) >= capacity - NEARLY_FULL * market.power_scale)
         return np.flatnonzero(strained)
 
     def _deterring_step(self, firm: int, capacity: Floats, lines: Indices, must_fill: bool) -> float | None:
@@ -148,10 +153,15 @@ class Level:
             full = self._filled(firm, trial)
             return full is not None and (not must_fill or set(lines.tolist()) <= set(full))
 
-        low, high = 0.0, float(np.abs(self.base.q).max() + np.abs(self.base.market.contracted).max())
-        if persists(high):
-            return None
-        for _ in range(HALVINGS):
+        size = float(np.abs(self.base.q).max() + np.abs(self.base.market.contracted).max())
+        size = max(size, COARSE_STEP * self.base.market.power_scale)
+        coarse = size * min(1.0, COARSE_STEP * 2 ** (max(0, self._rounds - FINE_ROUNDS) / DOUBLING_ROUNDS))
+        low, high = 0.0, coarse
+        while persists(high):
+            if high > 4 * size or self.budget.expired:
+                return None
+            low, high = high, 2 * high
+        while high - low > 1.5 * (size * FINE_STEP if self._rounds <= FINE_ROUNDS else coarse):
             if self.budget.expired:
                 return None
             middle = (low + high) / 2

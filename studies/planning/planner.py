@@ -12,7 +12,7 @@ from cournet.studies.planning.level import Cut, Level
 from cournet.studies.planning.programme import Programme
 from cournet.studies.planning.radial import ROUNDING
 
-GUESSING_ROUNDS = 60
+GUESSING_ROUNDS = 100
 """Off radial networks nothing guarantees that the cuts come to an end."""
 
 SEARCH_SHARE = 0.8
@@ -78,7 +78,7 @@ class Planner:
             # More capacity never breaks a cut, so rounding the relaxation up gives a plan.
             best = self._better(best, np.where(relaxed > 0, np.maximum(relaxed, choices.column("min_size")), 0.0))
             bound = max(bound, least)
-            if not self.closes(best, bound) and self.rows == known:
+            if not self.closes(best, bound):
                 best = self._better(best, self._sized(programme.dive(budget)))
             if not self.closes(best, bound) and self.rows == known and not budget.expired:
                 builds, least = programme.decide(best, self.gap / 2, budget)

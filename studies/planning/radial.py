@@ -18,6 +18,9 @@ from cournet.models.market import Market
 ROUNDING = 1e-9
 """An inequality missed by less than this, relative to the power scale, is met."""
 
+STRICT = 1e-7
+"""Added, relative to the power scale, where a firm that just fills every limit could still name its price."""
+
 WITHHOLD, FLOOD = 1, -1
 
 
@@ -75,6 +78,8 @@ class Threat:
     """R: what it earns in the equilibrium beyond what it would earn by making just its contract."""
     curvature: float
     """v: its unit's cost_quadratic."""
+    strict: float
+    """The room to spare that it takes to keep the firm from being pivotal."""
     branches: list[Branch]
     """The other buses of its island, each before its parent."""
     supplies: list[list[Supply]]
@@ -86,7 +91,7 @@ class Threat:
         At position w the firm breaks even if the price moves by t = (position - w) (R / (w position) - v). The others
         must cover its move at that price, so the room is the largest of position - w - slope * t.
         """
-        return self.position - self._worst_position(slope) - (slope * self.price_move(slope) if slope else 0.0)
+        return self.position - self._worst_position(slope) - (slope * self.price_move(slope) if slope else -self.strict)
 
     def price_move(self, slope: float) -> float:
         """The t at which `room_needed` is reached."""
@@ -190,8 +195,10 @@ class Radial:
         # Closer to its contract than this, not even the price limit would repay the firm.
         widest = margin + side * (self._price_limit(side) - price)
         closest = max(closest, 2 * stake / (widest + math.sqrt(max(0.0, widest**2 - 4 * v * stake))))
-        branches = self._branches(bus, side)
-        return Threat(int(market.unit_firm[unit]), side, bus, position, closest, stake, v, branches, supplies[side])
+        if position - closest <= self.slack:
+            return None
+        firm, strict = int(market.unit_firm[unit]), STRICT * market.power_scale if closest else 0.0
+        return Threat(firm, side, bus, position, closest, stake, v, strict, self._branches(bus, side), supplies[side])
 
     def _branches(self, root: int, side: int) -> list[Branch]:
         neighbours, flow = self.market.derived(_neighbours), self.flow.tolist()

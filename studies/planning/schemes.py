@@ -25,14 +25,13 @@ class Schemes:
     cost: Polynomial
     noise: float
 
-    def best(self, gain: Callable[[Piece], Polynomial]) -> float:
+    def best(self, gain: Callable[[Piece], Polynomial], *, continuous: bool = False) -> float:
         """The size that maximises gain less cost. Of sizes that tie, the smallest."""
         size, most = 0.0, 0.0
         for piece in self.pieces:
-            payoff = gain(piece) - self.cost
-            peaks = list(_roots(payoff.deriv(), piece.start, piece.end))
-            top = max([piece.start, *peaks, piece.end], key=payoff)
-            top = piece.start if payoff(top) - payoff(piece.start) <= self.noise else top
+            payoff, (start, end) = gain(piece) - self.cost, piece.whole if continuous else (piece.start, piece.end)
+            top = max([start, *_roots(payoff.deriv(), start, end), end], key=payoff)
+            top = start if payoff(top) - payoff(start) <= self.noise else top
             if payoff(top) > most + self.noise:
                 size, most = top, float(payoff(top))
         return size

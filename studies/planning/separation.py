@@ -99,7 +99,7 @@ def ample_capacities(radial: Radial, least: Floats) -> Floats:
         most, move, behind = threat.room_needed(slope), threat.price_move(slope), _slopes_behind(threat)
         towards_firm = {branch.bus: branch for branch in threat.branches}
         for branch in threat.branches:
-            rough = branch.used + min(most, behind[branch.bus] * move if behind[branch.bus] else 0.0)
+            rough = branch.used + min(most, behind[branch.bus] * move + threat.strict if behind[branch.bus] else 0.0)
             if rough <= ample[branch.line]:
                 continue
             # With no room on this line and no limit between it and the firm, it is full in every regime on the path.

@@ -61,6 +61,8 @@ class Piece:
 
     start: float
     end: float
+    whole: tuple[float, float]
+    """The ends with no hair taken off: welfare has no jumps, so the planner may go right up to them."""
     value: Polynomial
     """V: what the investor's right pays."""
     welfare: Polynomial
@@ -144,7 +146,7 @@ class Enlarging:
         return sorted(found, key=lambda piece: piece.start)
 
     def _piece(self, start: float, end: float) -> Piece:
-        sizes = start + (end - start) * np.array([0.25, 0.5, 0.75])
+        whole, sizes = (start, end), start + (end - start) * np.array([0.25, 0.5, 0.75])
         trades = [self.at(size) for size in sizes.tolist()]
         low, middle, high = (trade.clearing.price for trade in trades)
         near = SAME_PRICE * self.market.price_scale
@@ -156,7 +158,7 @@ class Enlarging:
         value = _through(sizes, np.array([self.value(trade) for trade in trades]))
         welfare = _through(sizes, np.array([trade.welfare - self.today.welfare for trade in trades]))
         return Piece(
-            start, end, value, welfare, sizes, np.array([trade.surplus - self.today.surplus for trade in trades])
+            start, end, whole, value, welfare, sizes, np.array([trade.surplus - self.today.surplus for trade in trades])
         )
 
     def _market(self, size: float) -> Market:
