@@ -21,7 +21,7 @@ COST_GAP = 1e-7
 """A global search proves that no dispatch is cheaper by this share of the cost, or of the market's scale if more."""
 
 SEARCH_SECONDS = 10.0
-"""The most that one global search may take if there is no time limit."""
+"""The processor time that one global search may take if there is no time limit."""
 
 ON_BOUND = 1e-7
 """How far SCIP may leave a variable from the bound that holds it."""
@@ -65,9 +65,8 @@ class Operator:
             if point is not None and is_cheapest(system, point):
                 return point, True
         with running() as budget:
-            limited = budget.share(at_most=SEARCH_SECONDS) if math.isinf(budget.deadline) else budget
             # Without any dispatch there would be nothing to report, so that search outlasts the deadline.
-            return self._search(constants, point, limited if point else Budget().share(at_most=SEARCH_SECONDS))
+            return self._search(constants, point, budget if point else Budget())
 
     def _newton(self, constants: Floats, start: Point | None) -> Point | None:
         if self._ray is not None and self._ray.excludes(constants):
@@ -82,12 +81,13 @@ class Operator:
         return self._last
 
     def _search(self, constants: Floats, point: Point | None, budget: Budget) -> tuple[Point, bool]:
-        from cournet.solvers.losses.spatial import cheapest_dispatch
+        from cournet.solvers.losses.spatial import Goal, cheapest_dispatch
 
         system = self.system
         cost = math.inf if point is None else system.objective(point.v)
         gap = COST_GAP * (1 if point is None else max(1, abs(cost)))
-        search = cheapest_dispatch(system, constants, cost - gap / 2, gap / 4, budget)
+        seconds = SEARCH_SECONDS if math.isinf(budget.deadline) else math.inf
+        search = cheapest_dispatch(system, constants, Goal(gap / 4, gap / 2 - cost, seconds=seconds), budget)
         if search.values is not None:
             for found in self._polish(constants, search.values):
                 if system.objective(found.v) < cost:

@@ -28,6 +28,7 @@ _SETTINGS = {
     "lp/checkprimfeas": False,
     "lp/checkdualfeas": False,
     "misc/catchctrlc": False,
+    "timing/clocktype": 1,
     # With presolve off, symmetry handling has cut off the optimum.
     "misc/usesymmetry": 0,
 }
@@ -43,6 +44,8 @@ class Goal:
     gap: float
     above: float = -math.inf
     enough: float = -math.inf
+    seconds: float = math.inf
+    """Of processor time, so that a busy machine proves as much as an idle one."""
 
 
 @dataclass(frozen=True)
@@ -118,10 +121,10 @@ class Model:
             scip.setObjlimit(above)
         if goal.enough > -math.inf:
             scip.setParam("limits/dual", goal.enough)
-        scip.setParams({"limits/absgap": goal.gap, "limits/time": min(budget.remaining, scip.infinity())})
+        scip.setParams({"limits/absgap": goal.gap, "limits/time": min(goal.seconds, budget.remaining, scip.infinity())})
 
         def poll(solver: Any, _: Any) -> None:
-            if budget.interrupt.is_set():
+            if budget.expired:
                 solver.interruptSolve()
 
         scip.attachEventHandlerCallback(poll, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED])
@@ -146,11 +149,11 @@ class Model:
         return parts
 
 
-def cheapest_dispatch(system: System, constants: Floats, below: float, gap: float, budget: Budget) -> Search:
-    """Search for a dispatch that costs less than `below`. The objective is minus the cost."""
+def cheapest_dispatch(system: System, constants: Floats, goal: Goal, budget: Budget) -> Search:
+    """Search for the cheapest dispatch. The objective is minus the cost."""
     model = Model(system)
     model.add_rows(constants, {})
-    return model.maximise(-model.convex_cost(model.v, system.cost, system.slope), model.v, Goal(gap, -below), budget)
+    return model.maximise(-model.convex_cost(model.v, system.cost, system.slope), model.v, goal, budget)
 
 
 @contextmanager
