@@ -30,6 +30,9 @@ NOWHERE = 1e-7
 ILL_CONDITIONED = 1e11
 """Beyond this condition number a regime's prices are too inexact to rule anything out."""
 
+SMALL = 1000
+"""Up to this many limits times ports, a regime takes about the same time to work out."""
+
 REPORT_EVERY = 500
 
 
@@ -86,6 +89,11 @@ class Chart:
         game, size = self.game, len(self.game.firm)
         constant = -float(game.positions[firm] @ self.port_normals[wall])
         return Quadratic(constant, -self.normals[wall] * (game.firm == firm), np.zeros((size, size)))
+
+
+def bulk(game: Game) -> float:
+    """Roughly how many times longer a regime of this market takes to work out than one of a small market."""
+    return max(1.0, len(game.walker.program.middle) * len(game.origin) / SMALL)
 
 
 def tied_down(game: Game) -> Flags:

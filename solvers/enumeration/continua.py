@@ -14,6 +14,8 @@ from cournet.solvers.equilibrium.assess import Assessment
 SAME = 1e-5
 """Profiles this close, relative to the power scale, are one equilibrium."""
 
+MOST_CHORD_ENDS = 24
+
 _SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])[:, None, None, None]
 
 
@@ -81,7 +83,8 @@ def _joined(parts: list[Piece]) -> Piece | None:
         hull = Hull.of(points)
     except Breakdown:
         return None
-    chords = _SHARES * hull.corners[:, None] + (1 - _SHARES) * hull.corners
+    ends = hull.corners[:: 1 + len(hull.corners) // MOST_CHORD_ENDS]
+    chords = _SHARES * ends[:, None] + (1 - _SHARES) * ends
     trials = np.vstack([chords.reshape(-1, points.shape[1]), hull.centre])
     if not np.any([part.hull.holds(trials, SAME) for part in parts], axis=0).all():
         return None

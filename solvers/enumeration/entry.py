@@ -11,11 +11,11 @@ from cournet.models.errors import InputError
 from cournet.models.market import Market
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import competitive_outputs
-from cournet.solvers.enumeration.atlas import Atlas
+from cournet.solvers.enumeration.atlas import Atlas, bulk
 from cournet.solvers.enumeration.candidates import trials
 from cournet.solvers.enumeration.continua import distinct, families
 from cournet.solvers.enumeration.listing import Findings, listing, none_fields, nothing_dispatched
-from cournet.solvers.enumeration.survey import Piece, Survey
+from cournet.solvers.enumeration.survey import UNDECIDED, Piece, Survey
 from cournet.solvers.equilibrium.assess import Assessment, Referee
 from cournet.solvers.equilibrium.certificate import certificate, certificate_fields
 from cournet.solvers.equilibrium.local import Game
@@ -31,14 +31,11 @@ LOOSE = 10.0
 SHORTLIST = 4
 """Where there is no equilibrium, this many refuted profiles compete to be shown as the one of least gain."""
 
-MORE_STARTS = 3
-"""Where the search is not complete, best responses are played from this many further profiles."""
+MORE_STARTS, BULKY = 3, 10.0
+"""Where the search is not complete, best responses are played from so many further profiles; in a bulky market, one."""
 
 _ONE_OF_MANY = "This equilibrium is one of a continuum, which `cournet solve --all` describes."
 _INEXACT = "No profile is an exact equilibrium, but the one listed passes the tolerance."
-
-SMALL = 1000
-"""Up to this many limits times ports, a regime takes about the same time to map."""
 
 SEARCH_SHARE, MAPPING_SHARE, SURVEY_SHARE = 0.4, 0.3, 0.85
 """Under a time limit, the share of what is left that each stage gets."""
@@ -57,8 +54,7 @@ class Effort:
 
     def atlas(self, market: Market, starts: list[Floats], budget: Budget) -> Atlas:
         game = market.derived(Game)
-        size = len(game.walker.program.middle) * len(game.origin)
-        return Atlas(game, starts, math.ceil(self.regimes * SMALL / max(size, SMALL)), budget.share(MAPPING_SHARE))
+        return Atlas(game, starts, math.ceil(self.regimes / bulk(game)), budget.share(MAPPING_SHARE))
 
     def survey(self, atlas: Atlas, referee: Referee, budget: Budget) -> Survey:
         return Survey(atlas, referee, self.work_in_part if atlas.doubt else self.work, budget.share(SURVEY_SHARE))
@@ -126,11 +122,16 @@ def _every(market: Market, options: Options, budget: Budget, competitive: Floats
         refuted = [found for found in survey.assessed.values() if found.deviators]
         for found in sorted(refuted, key=lambda found: found.found_gain(found.deviators[0]))[:SHORTLIST]:
             search.consider(found.q)
+    best = search.best or first
+    # A profile that no firm is seen to leave counts for more than the search's word that there is none.
+    open_question = (
+        not pieces and not points and best.status == "undecided" and len(best.responses) == len(market.firms)
+    )
     return Findings(
-        best=search.best or first,
+        best=best,
         families=families(pieces),
         points=points,
-        doubt=survey.doubt,
+        doubt=survey.doubt or UNDECIDED * open_question,
         stopped=survey.stopped,
         regimes=len(atlas.charts),
         candidates=[trial.row for trial in tried],
@@ -140,8 +141,8 @@ def _every(market: Market, options: Options, budget: Budget, competitive: Floats
 
 def _restarts(market: Market, options: Options, budget: Budget, competitive: Floats) -> list[Assessment]:
     """Where best responses lead from further starts."""
-    ends = []
-    for start in islice(plain_starts(market, competitive, options.seed), 1, 1 + (options.starts or MORE_STARTS)):
+    ends, count = [], options.starts or (MORE_STARTS if bulk(market.derived(Game)) < BULKY else 1)
+    for start in islice(plain_starts(market, competitive, options.seed), 1, 1 + count):
         if not budget.expired:
             ends.append(Search(market, replace(options, start=market.named(start), starts=1), budget).run())
     return [found for found in ends if found is not None]

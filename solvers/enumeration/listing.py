@@ -61,7 +61,9 @@ def listing(market: Market, findings: Findings, options: Options, budget: Budget
             shown["notes"].append("The tables of firms, units, buses, lines and welfare show the first equilibrium.")
     elif complete and shown["status"] != "unbounded":
         shown |= none_fields(market, findings.best, findings.regimes)
-    elif not complete:
+    elif complete:
+        shown["notes"].append("It is proved that no profile is a pure equilibrium.")
+    else:
         shown["notes"].insert(0, f"The search is not complete: {doubt}.")
     if any(not continuum.extreme for continuum in continua):
         shown["notes"].append("A continuum is given by samples: its ranges enclose it, and may be a little too wide.")

@@ -103,8 +103,8 @@ def profitable_move(atlas: Atlas, chart: Chart, firm: int, probe: Floats, target
     """The firm's best move from `probe`, a profile of `chart`, into the regimes around the profile `target`."""
     present, moves = chart.profit(firm), []
     for other in atlas.around(target[None], slack=HAIR):
-        # A firm that is tied down is sure of a regime's prices only if it keeps clear of the jumps that go against it.
-        margin = ON_WALL * (atlas.tied_down[firm] & other.jumps & ~other.owned)
+        # A firm that is tied down is sure of a regime's prices only if it keeps off the walls that others own.
+        margin = ON_WALL * (atlas.tied_down[firm] & ~other.owned)
         if move := _extended(other, firm, probe, other.profit(firm), other.normals, other.offsets - margin):
             gain = move.gain
             net = gain.constant - present.constant, gain.gradient - present.gradient, gain.hessian - present.hessian

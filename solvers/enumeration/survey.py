@@ -14,7 +14,7 @@ from cournet.models.arrays import Floats
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.program import TIGHT
 from cournet.solvers.dispatch.regime import Breakdown
-from cournet.solvers.enumeration.atlas import Atlas, Chart
+from cournet.solvers.enumeration.atlas import Atlas, Chart, bulk
 from cournet.solvers.enumeration.conditions import Conditions
 from cournet.solvers.enumeration.endless import coordinates, finite_part, has_end
 from cournet.solvers.enumeration.hull import THIN, Hull
@@ -41,10 +41,11 @@ MOST_CUTS = 60
 BISECTIONS = 6
 REPORT_EVERY = 2000
 
+UNDECIDED = "a profile that meets the local conditions could be neither certified nor refuted"
 UNSETTLED = "a set of profiles could be neither certified nor ruled out"
 
 VERIFICATION_WORK, TRIM_WORK = 10, 2
-"""What these cost, with a linear programme as the unit."""
+"""What these cost in a small market, with a linear programme as the unit. Bulk brings more regimes, each slower."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,8 @@ class Survey:
         if len(certified) == len(probes):
             return Piece(hull, corners, corners), []
         if certified and np.ptp(hull.corners, axis=0).max() <= INWARD:
-            return Piece(Hull.of(certified[0][None]), *[[self._assess(certified[0])]] * 2), []
+            found = self._assess(certified[0])
+            return Piece(Hull.of(certified[0][None]), [found], [found]), []
         refuted = [(point, found) for point, found in probes if found.pivotal or found.deviators]
         if cuts < (CURVED if certified else MOST_CUTS):
             for point, found in sorted(refuted, key=lambda probe: -_severity(probe[1])):
@@ -172,7 +174,7 @@ class Survey:
     def _assess(self, s: Floats) -> Assessment:
         key = (np.round(s / (0.01 * THIN)) + 0.0).tobytes()
         if key not in self.assessed:
-            self._spend(VERIFICATION_WORK)
+            self._spend(round(VERIFICATION_WORK * bulk(self.atlas.game) ** 1.5))
             self.assessed[key] = self.referee.assess(self.atlas.game.outputs(s), self.budget, give_up_above=0.0)
         return self.assessed[key]
 
@@ -209,9 +211,7 @@ class Survey:
         return profitable_move(self.atlas, chart, firm, s, target), self._level(found)
 
     def _unsettled(self, found: Assessment) -> str:
-        if found.status == "undecided":
-            return "a profile that meets the local conditions could be neither certified nor refuted"
-        return UNSETTLED
+        return UNDECIDED if found.status == "undecided" else UNSETTLED
 
 
 def _severity(found: Assessment) -> float:
