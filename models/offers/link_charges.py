@@ -1,16 +1,17 @@
 """The case of the interconnector models. docs/interconnector.md lists every key."""
 
 import math
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from cournet.models.case import Line, Link, name_branches
 from cournet.models.errors import RowError
 from cournet.models.offers.distributions import Discrete, Variable
 from cournet.models.offers.tables import (
     FamilyCase,
     Law,
+    Lines,
+    Links,
     Load,
     Point,
     require_lossless_network,
@@ -99,8 +100,8 @@ class LinkChargesCase(FamilyCase):
     rights: tuple[Right, ...] = Field(default=(), alias="right")
     rivals: tuple[Point, ...] = Field(default=(), alias="rival")
     buses: tuple[Load, ...] = Field(default=(), alias="bus")
-    lines: tuple[Line, ...] = Field(default=(), alias="line")
-    links: tuple[Link, ...] = Field(default=(), alias="link")
+    lines: Lines = Field(default=(), alias="line")
+    links: Links = Field(default=(), alias="link")
 
     def plants_at(self, bus: str) -> tuple[Plant, ...]:
         return tuple(plant for plant in self.plants if plant.bus == bus)
@@ -116,11 +117,6 @@ class LinkChargesCase(FamilyCase):
         if self.demand is not None:
             return self.demand.variable("demand")
         return Discrete([row.south_demand for row in self.periods], [row.weight for row in self.periods])
-
-    @field_validator("lines", "links", mode="before")
-    @classmethod
-    def _name_branches(cls, rows: Any) -> Any:
-        return name_branches(rows)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,13 +1,12 @@
 """The case of a price auction with known demand. docs/price-auctions.md lists every key."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from cournet.models.case import Line, name_branches
 from cournet.models.errors import RowError
-from cournet.models.offers.tables import Load, require_lossless_network
+from cournet.models.offers.tables import Lines, Load, require_lossless_network
 from cournet.models.schema import Capacity, GameCase, Name, Number, Positive, Row, require_known, require_unique
 
 
@@ -31,7 +30,7 @@ class PriceAuctionCase(GameCase):
     """The total. On a network it rescales the buses' demands."""
     firms: tuple[Bidder, ...] = Field(alias="firm")
     buses: tuple[Load, ...] = Field(default=(), alias="bus")
-    lines: tuple[Line, ...] = Field(default=(), alias="line")
+    lines: Lines = Field(default=(), alias="line")
 
     @property
     def total_demand(self) -> float:
@@ -41,11 +40,6 @@ class PriceAuctionCase(GameCase):
     def is_constrained(self) -> bool:
         """Whether anything but a firm's own capacity can hold it back."""
         return bool(self.buses) or any(firm.effective_capacity < firm.capacity for firm in self.firms)
-
-    @field_validator("lines", mode="before")
-    @classmethod
-    def _name_lines(cls, rows: Any) -> Any:
-        return name_branches(rows)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
-from cournet.models.case import Line, Link
+from cournet.models.case import Line, Link, name_branches
 from cournet.models.errors import RowError
 from cournet.models.offers.distributions import Discrete, Normal, Polygonal, Variable
 from cournet.models.schema import GameCase, Name, NonNegative, Number, Row, require_known, require_unique
@@ -22,6 +22,9 @@ _KEYS = {
     "normal": (("mean", "sd"), ("low", "high")),
 }
 """The keys that each distribution needs, and the others that it takes."""
+
+Lines = Annotated[tuple[Line, ...], BeforeValidator(name_branches)]
+Links = Annotated[tuple[Link, ...], BeforeValidator(name_branches)]
 
 
 class Law(Row):

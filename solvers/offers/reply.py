@@ -13,7 +13,7 @@ from cournet.models.offers.curve import Curve, Side, along
 from cournet.models.offers.distributions import Discrete, Variable
 from cournet.solvers.offers.search import bisect
 
-LATTICE_STEPS = 400
+LATTICE_STEPS = 600
 """The lattice's steps each way. Its error in expected profit falls with the square of this."""
 
 CELLS_AT_ONCE = 500_000
@@ -95,14 +95,14 @@ def _best_points(rival: Curve, cost: Curve, demand: Floats) -> Floats:
     return np.array([quantity[best], price[best], demand - quantity[best]])
 
 
-def best_path(rival: Curve, payoff: Payoff, demand: Variable, most: float) -> Path:
+def best_path(rival: Curve, payoff: Payoff, demand: Variable, most: float, steps: int = LATTICE_STEPS) -> Path:
     """The best staircase on a lattice of the firm's quantities, up to `most`, and of points on the rivals' curve.
 
     A step earns the payoff at its middle times the probability that the market clears on it, and dynamic programming
     finds the longest path. The rivals' curve must reach the highest demand.
     """
-    supplied, price = _rows(rival, demand.high)
-    quantity = np.linspace(0, most, LATTICE_STEPS + 1)
+    supplied, price = _rows(rival, demand.high, steps)
+    quantity = np.linspace(0, most, steps + 1)
     passed = demand.below(quantity + supplied[:, None])[0]
     across = payoff(_middles(quantity), price[:, None], supplied[:, None]) * np.diff(passed, axis=1)
     up = payoff(quantity, _middles(price)[:, None], _middles(supplied)[:, None]) * np.diff(passed, axis=0)
@@ -132,7 +132,7 @@ def _middles(values: Floats) -> Floats:
     return (values[1:] + values[:-1]) / 2
 
 
-def _rows(rival: Curve, most: float) -> Floats:
+def _rows(rival: Curve, most: float, count: int) -> Floats:
     """Evenly spread points along the part of the rivals' curve that demand can reach, and the ends of its flats."""
     reached = rival.quantity <= most
     end = [[most], [float(rival.price_at(most, "right"))]]
@@ -140,16 +140,18 @@ def _rows(rival: Curve, most: float) -> Floats:
     steps = np.diff(corners)
     distance = np.append(0.0, np.cumsum(steps[0] / most + steps[1] / (np.ptp(corners[1]) or 1.0)))
     straight = np.flatnonzero((steps == 0).any(axis=0))
-    kinks = distance if len(distance) <= LATTICE_STEPS else distance[np.append(straight, straight + 1)]
-    return along(np.union1d(np.linspace(0, distance[-1], LATTICE_STEPS + 1), kinks), distance, corners)
+    kinks = distance if len(distance) <= count else distance[np.append(straight, straight + 1)]
+    return along(np.union1d(np.linspace(0, distance[-1], count + 1), kinks), distance, corners)
 
 
-def best_offer(rival: Curve, cost: Curve, demand: Variable, levels: Discrete) -> tuple[Path, float, float]:
+def best_offer(
+    rival: Curve, cost: Curve, demand: Variable, levels: Discrete, steps: int = LATTICE_STEPS
+) -> tuple[Path, float, float]:
     """The best offer found, its expected profit over the demand `levels`, and a bound on any offer's over them."""
     values = np.union1d(levels.values, [demand.low, demand.high])
     path, payoff = best_points(rival, cost, values), seller(cost)
     bound = float(levels.weights @ payoff(*path.points[:, np.searchsorted(values, levels.values)]))
     if path.is_monotone:
         return path, bound, bound
-    path = best_path(rival, payoff, demand, min(cost.capacity, demand.high))
+    path = best_path(rival, payoff, demand, min(cost.capacity, demand.high), steps)
     return path, path.expected(payoff, levels), bound

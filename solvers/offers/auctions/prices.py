@@ -137,7 +137,7 @@ def _check(
     }
     if moves:
         name = max(moves, key=fields["scan_gain"].get)
-        edge = "" if moves[name]["bid"] in (case.price_cap, *bids) else "just under "
+        edge = "just under " if moves[name]["bid"] in np.nextafter(bids, -np.inf) else ""
         fields["status"] = "refuted"
         fields["verdict"] = (
             f"Not an equilibrium, by proof: {name} gains {number(fields['scan_gain'][name])} "

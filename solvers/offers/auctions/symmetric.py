@@ -41,10 +41,11 @@ class Blocks:
     @classmethod
     def of(cls, demand: Variable, firms: int, capacity: float) -> "Blocks":
         edges = capacity * np.arange(firms + 1)
-        beyond, excess, _ = demand.above(edges * (1 + CAPACITY_ROUNDING))
+        beyond, excess = demand.above(edges * (1 + CAPACITY_ROUNDING))[0], demand.above(edges)[1]
         chance = np.maximum(-np.diff(beyond), 0)
         sale = np.clip(-np.diff(excess) - capacity * beyond[1:], 0, capacity * chance)
-        return cls(chance, sale, capacity)
+        whole = sale >= capacity * chance * (1 - firms * CAPACITY_ROUNDING)
+        return cls(chance, np.where(whole, capacity * chance, sale), capacity)
 
 
 class SymmetricBids:
@@ -66,7 +67,10 @@ class SymmetricBids:
     def quantiles(self, chance: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             inside = np.interp(np.log(chance) - np.log1p(-chance), self.logit, self.margin)
-        return inside if self.blocks.sale[0] or self.margin[0] == 1 else inside * (chance > 0)
+        # Bids reach down to cost if some firm is always needed in full, unless demand never splits the next one.
+        first = int(np.argmax(self.blocks.chance > 0))
+        to_cost = first > 0 and self.blocks.sale[first] < self.blocks.capacity * self.blocks.chance[first]
+        return inside * (chance > 0) if to_cost else inside
 
     def mean_bid(self) -> float:
         return float(simpson(self.margin * self._width, dx=LOGIT_STEP))

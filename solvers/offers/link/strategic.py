@@ -22,10 +22,13 @@ from cournet.solvers.results.table import number
 DEMAND_LEVELS = 200
 """The quadrature nodes that stand for a continuous demand."""
 
-OFFER_PRICES = 60
-"""The prices at which damped offers are held from one round to the next."""
+OFFER_PRICES = 12
+"""The corners that an offer keeps between rounds. A reply depends on rivals' slopes, so more would amplify ripples."""
 
-DEFAULT_ROUNDS = 30
+ROUND_STEPS = 100
+"""The lattice's steps within a round: ample for so few corners."""
+
+DEFAULT_ROUNDS = 60
 
 
 def marginal_cost(plants: Sequence[Plant], most: float) -> Curve:
@@ -77,17 +80,17 @@ def solve_offer_reply(case: LinkChargesCase, options: Options, budget: Budget) -
 
 @dataclass(frozen=True)
 class _Round:
-    """Offers, the market at each level of demand, and each firm's best points against the others."""
+    """Offers, the market at each level of demand, and a bound on each firm's profit against its rivals."""
 
     offers: list[Curve]
+    rivals: list[Curve]
     price: Floats
     output: Floats
     profit: Floats
     bound: Floats
 
 
-def _play(offers: list[Curve], costs: list[Curve], levels: Discrete, cap: float) -> tuple[_Round, list[Curve]]:
-    """Clear the offers, and give each firm's rivals' curve."""
+def _play(offers: list[Curve], costs: list[Curve], levels: Discrete, cap: float) -> _Round:
     stack, most = Stack.of([offer.up_to(cap) for offer in offers]), levels.high
     price, output = stack.total.price_at(levels.values), stack.shares(levels.values)
     rivals = [
@@ -98,11 +101,24 @@ def _play(offers: list[Curve], costs: list[Curve], levels: Discrete, cap: float)
         levels.weights @ seller(cost)(*best_points(rival, cost, levels.values).points)
         for rival, cost in zip(rivals, costs, strict=True)
     ]
-    return _Round(offers, price, output, np.array(profit), np.array(bound)), rivals
+    return _Round(offers, rivals, price, output, np.array(profit), np.array(bound))
+
+
+def _gain(played: _Round) -> float:
+    return float((played.bound - played.profit).max())
+
+
+def _corner_prices(costs: list[Curve], cap: float, most: float) -> Floats:
+    """Prices up to the cap: evenly spaced over the range of competitive prices, and geometrically beyond it."""
+    total = Stack.of(costs).total
+    lowest = min(float(total.price[0]), cap)
+    scale = float(total.price_at(most)) - lowest or cap - lowest or 1.0
+    prices = lowest + scale * np.expm1(np.linspace(0, math.log1p((cap - lowest) / scale), OFFER_PRICES))
+    return np.append(prices[:-1], cap)
 
 
 def _starts(case: LinkChargesCase, costs: list[Curve], most: float) -> list[list[Curve]]:
-    """Offers at cost plus the mark-up, after the linear equilibrium if every firm has one plant with rising cost."""
+    """Offers at cost plus the mark-up, and the linear equilibrium if every firm has one plant with rising cost."""
     starts = [[Curve(cost.quantity, cost.price + case.start_markup) for cost in costs]]
     if len(case.plants) == len(costs) and all(plant.cost_slope for plant in case.plants):
         unlimited = all(plant.capacity == math.inf for plant in case.plants)
@@ -111,7 +127,7 @@ def _starts(case: LinkChargesCase, costs: list[Curve], most: float) -> list[list
             steeper = [
                 plant.model_copy(update={"cost_slope": 1 / b}) for plant, b in zip(case.plants, slopes, strict=True)
             ]
-            starts.insert(0, [marginal_cost([plant], most) for plant in steeper])
+            starts.append([marginal_cost([plant], most) for plant in steeper])
     return starts
 
 
@@ -126,22 +142,21 @@ def solve_offer_curves(case: LinkChargesCase, options: Options, budget: Budget) 
     if len(firms) < 2:
         raise InputError("the offer-curves model assumes at least two firms; for one, use offer-reply")
     costs = [marginal_cost([plant for plant in case.plants if plant.firm == firm], demand.high) for firm in firms]
-    levels, prices = demand.nodes(DEMAND_LEVELS), np.linspace(min(cap, *(c.price[0] for c in costs)), cap, OFFER_PRICES)
-    starts, rounds = _starts(case, costs, demand.high), 0
-    best, rivals = _play(starts[0], costs, levels, cap)
-    present = best
+    levels, prices, rounds = demand.nodes(DEMAND_LEVELS), _corner_prices(costs, cap, demand.high), 0
+    present = best = min((_play(offers, costs, levels, cap) for offers in _starts(case, costs, demand.high)), key=_gain)
     while rounds < (options.rounds or DEFAULT_ROUNDS) and not budget.expired:
-        if (best.bound - best.profit).max() <= allowance(best.profit, options.tolerance):
+        if _gain(best) <= allowance(best.profit, options.tolerance):
             break
         rounds += 1
-        if len(starts) > 1:
-            offers = starts.pop()
-        else:
-            replies = [best_offer(*pair, demand, levels)[0].curve() for pair in zip(rivals, costs, strict=True)]
-            offers = [_blend(*pair, options.damping, prices) for pair in zip(present.offers, replies, strict=True)]
-        present, rivals = _play(offers, costs, levels, cap)
-        best = min(best, present, key=lambda played: float((played.bound - played.profit).max()))
-        budget.say(f"round {rounds}: the least gain so far is {number(float((best.bound - best.profit).max()))}")
+        # Steps shrink from round to round, which averages out the cycles that a fixed step falls into.
+        kept = 1 - (1 - options.damping) * 3 / (rounds + 2)
+        offers = [
+            _blend(offer, best_offer(rival, cost, demand, levels, ROUND_STEPS)[0].curve(), kept, prices)
+            for offer, rival, cost in zip(present.offers, present.rivals, costs, strict=True)
+        ]
+        present = _play(offers, costs, levels, cap)
+        best = min(best, present, key=_gain)
+        budget.say(f"round {rounds}: the least gain so far is {number(_gain(best))}")
     price, exact = float(levels.weights @ best.price), isinstance(demand, Discrete)
     shown = [offer.up_to(cap) for offer in best.offers]
     judgement = judge(

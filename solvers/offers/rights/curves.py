@@ -60,7 +60,7 @@ class _Equations:
         wanted = v / np.maximum(self.kept(t, v), LAST_MARGIN / 2)
         return wanted.sum() / (self.count - 1) - wanted - v
 
-    def follow(self, start: Floats, end: float, *, stop_at_volume: bool) -> Any:
+    def follow(self, start: Floats, end: float, *, stop_at_volume: bool, dense: bool = True) -> Any:
         def sated(t: float, v: Floats) -> float:
             return float(self.kept(t, v).min()) - LAST_MARGIN
 
@@ -68,7 +68,7 @@ class _Equations:
             return float(v.sum()) - (1.0 if stop_at_volume else 2.0)
 
         sated.terminal = reached.terminal = True  # type: ignore[attr-defined]
-        options = {"rtol": ACCURACY, "atol": ACCURACY / 1000, "dense_output": True, "events": (sated, reached)}
+        options = {"rtol": ACCURACY, "atol": ACCURACY / 1000, "dense_output": dense, "events": (sated, reached)}
         solution = solve_ivp(self.rate, (-DEPTH, end), start, "LSODA", **options)
         if not solution.success:
             raise SolverError(f"the bid curves could not be integrated: {solution.message}")
@@ -77,11 +77,11 @@ class _Equations:
     def two_firms(self) -> Any:
         """Both bids start alike; shoot on their common start until the rights add up to the volume at the end."""
 
-        def follow(start: float) -> Any:
-            return self.follow(np.full(2, start), 0.0, stop_at_volume=False)
+        def follow(start: float, *, dense: bool = True) -> Any:
+            return self.follow(np.full(2, start), 0.0, stop_at_volume=False, dense=dense)
 
         def excess(start: float) -> float:
-            solution = follow(start)
+            solution = follow(start, dense=False)
             return 1.0 if solution.status else float(solution.y[:, -1].sum()) - 1
 
         most = min(0.6, 0.9 / max(self.slope.max(), 1.0))

@@ -21,13 +21,18 @@ SMALLEST_TOTAL = 1e-40
 """The root is sought down to this share of the total slope at cost, in logarithms, so a tiny one keeps its digits."""
 
 
-def linear_slopes(cost_slope: Floats, demand_slope: float, who: str = "firms") -> Floats:
-    """The slopes beta that solve beta / (1 - c * beta) = demand_slope + the sum of the rivals' slopes."""
-    if demand_slope == 0 and len(cost_slope) < 3:
+def require_three(count: int, who: str) -> None:
+    if count < 3:
         raise InputError(
-            f"linear offers facing inelastic demand assume at least three {who}, and there are {len(cost_slope)}: "
+            f"linear offers facing inelastic demand assume at least three {who}, not {count}: "
             "with fewer, each wants a steeper offer than its rival's, and prices rise without limit"
         )
+
+
+def linear_slopes(cost_slope: Floats, demand_slope: float, who: str = "firms") -> Floats:
+    """The slopes beta that solve beta / (1 - c * beta) = demand_slope + the sum of the rivals' slopes."""
+    if demand_slope == 0:
+        require_three(len(cost_slope), who)
 
     def shares(total: Floats) -> Floats:
         # beta / total, from beta = 1/c + total/2 - sqrt(1/c^2 + total^2/4) in a form that does not cancel.

@@ -12,7 +12,7 @@ from cournet.models.offers.supply_function import SupplyFunctionCase
 from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import allowance, judge, named
 from cournet.solvers.offers.search import Maximum, prove_maximum, zoom
-from cournet.solvers.offers.supply.affine import all_flexible, linear_slopes
+from cournet.solvers.offers.supply.affine import all_flexible, require_three
 from cournet.solvers.offers.supply.demand import Demand, Surplus
 from cournet.solvers.offers.supply.dispatch import operate, require_flexible
 from cournet.solvers.offers.supply.results import SupplyResult
@@ -182,8 +182,7 @@ def _check_assumptions(case: SupplyFunctionCase, game: SlopeGame) -> None:
                 f"the slope game assumes marginal costs that start at zero, but {firm.name!r} has cost {firm.cost:g}; "
                 "the daytime and linear models allow it"
             )
-    if game.flexible.all():
-        linear_slopes(game.cost_slope, 0.0)
+    require_three(len(case.firms), "firms")
     if game.demand.net.high <= 0:
         raise InputError("the slope game assumes that load is sometimes above renewable output, and it never is")
 
