@@ -45,6 +45,7 @@ def sweep(
     rounds: arg.RoundsOpt = None,
     damping: arg.DampingOpt = None,
     weights: arg.WeightOpt = None,
+    gains: arg.GainsOpt = None,
     changes: arg.SetOpt = None,
     tolerance: arg.ToleranceOpt = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each point.")] = None,
@@ -59,7 +60,7 @@ def sweep(
     started = time.monotonic()
     search = {"method": method, "starts": starts, "rounds": rounds, "damping": damping, "seed": seed}
     question = {"behaviour": behaviour, "all": every, "mixed": mixed, "weights": arg.parse_weights(weights)}
-    proof = {"engine": engine, "solver": solver, "tolerance": tolerance, "time_limit": time_limit}
+    proof = {"engine": engine, "solver": solver, "tolerance": tolerance, "time_limit": time_limit, "gains": gains}
     options = {**search, **question, **proof, "start": cournet.load_profile(start) if start else None}
     job, grid = prepare(cournet.load_case(case, changes or ()), vary or (), scenarios, options)
     with watcher(True) as watch:

@@ -1,7 +1,7 @@
 """Each firm's profit as it changes its own output and its rivals do not."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -13,7 +13,7 @@ from cournet.models.arrays import Floats
 from cournet.models.market import Market
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
-from cournet.studies.report.style import BLUE, GREY, INK, RED, label, legend, new_figure, rounded
+from cournet.studies.report.style import BLUE, GREEN, GREY, INK, RED, label, legend, new_figure, rounded
 from cournet.studies.report.trace import Curve, Path, trace
 
 MOST_FIRMS = 12
@@ -24,6 +24,9 @@ REACH = 2.0
 Lottery = list[tuple[float, Floats]]
 """Probabilities, each with outputs for one firm's units."""
 
+Belief = Callable[[int, Floats], Floats]
+"""The prices that a firm expects at a profile."""
+
 
 @dataclass(frozen=True)
 class Play:
@@ -31,12 +34,11 @@ class Play:
 
     market: Market
     lotteries: list[Lottery]
-    moves: Mapping[int, Floats] = field(default_factory=dict)
+    profits: Mapping[str, float]
+    moves: Mapping[int, tuple[Floats, float]] = field(default_factory=dict)
+    """Each with the profit that it gives."""
     gains: Mapping[str, float | None] = field(default_factory=dict)
-
-    @classmethod
-    def pure(cls, market: Market, q: Floats, moves: Mapping[int, Floats], gains: Mapping[str, float | None]) -> "Play":
-        return cls(market, [[(1.0, q[market.units_of(firm)])] for firm in range(len(market.firms))], moves, gains)
+    belief: Belief | None = None
 
     @property
     def is_mixed(self) -> bool:
@@ -61,11 +63,16 @@ class Play:
             total += math.prod(chance for chance, _ in draw) * self.market.profits(q, clearing.price)[firm]
         return float(total)
 
+    def marked(self, firm: int) -> list[Floats]:
+        """The outputs that the firm plays, and then its better move."""
+        return [outputs for _, outputs in self.lotteries[firm]] + ([self.moves[firm][0]] if firm in self.moves else [])
+
     def reach(self, firm: int) -> float:
         """The largest total output that is worth drawing."""
-        shown = [outputs for _, outputs in self.lotteries[firm]] + ([self.moves[firm]] if firm in self.moves else [])
         typical = sum(abs(outputs.sum()) for outputs in self.likeliest()) / len(self.lotteries)
-        return REACH * max(*(abs(outputs.sum()) for outputs in shown), typical / 2) or self.market.power_scale
+        return (
+            REACH * max(*(abs(outputs.sum()) for outputs in self.marked(firm)), typical / 2) or self.market.power_scale
+        )
 
     def path(self, firm: int, own: Floats) -> Path:
         outputs = self.likeliest()
@@ -89,6 +96,8 @@ def profit_figure(play: Play, budget: Budget) -> Figure | None:
     caption = f"What each firm would earn at other outputs, if its rivals {rivals}. Corners mark where a limit binds."
     if any(len(market.units_of(firm)) > 1 for firm in traced):
         caption += " A firm with several units moves them together, so its curve is one slice through its choices."
+    if play.belief is not None:
+        caption += " Each firm is guided by the curve that it believes in, which need not be the true one."
     if len(traced) < len(market.firms):
         caption += f" Shown are {len(traced)} of the {len(market.firms)} firms."
     if not all(curve.complete for curves in traced.values() for curve in curves):
@@ -106,13 +115,9 @@ def profit_figure(play: Play, budget: Budget) -> Figure | None:
     return figure
 
 
-def _marked(play: Play, firm: int) -> list[Floats]:
-    return [outputs for _, outputs in play.lotteries[firm]] + ([play.moves[firm]] if firm in play.moves else [])
-
-
 def _curves(play: Play, firm: int, budget: Budget) -> list[Curve]:
     """One curve for a firm with one unit. With several, each marked choice lies on a slice of its own."""
-    marked = _marked(play, firm)
+    marked = play.marked(firm)
     groups = [marked] if len(marked[0]) == 1 else [[outputs] for outputs in marked]
     curves = []
     for done, group in enumerate(groups):
@@ -131,10 +136,12 @@ def _curves(play: Play, firm: int, budget: Budget) -> list[Curve]:
 def _draw(axes: Axes, play: Play, firm: int, curves: list[Curve]) -> None:
     name = play.market.firms[firm]
     for place, curve in enumerate(curves):
-        words = "Slice through another choice" if place else None
+        words = "Slice through another choice" if place else "True profit" if play.belief else None
         axes.plot(curve.x, curve.y, color=GREY if place else BLUE, ls="--" if place else "-", lw=1.7, label=words)
-    chosen = [(chance, outputs.sum(), play.profit(firm, outputs)) for chance, outputs in play.lotteries[firm]]
-    present = sum(chance * profit for chance, _, profit in chosen)
+    if play.belief is not None:
+        _draw_belief(axes, play, play.belief, firm, curves[0].x)
+    lottery, present = play.lotteries[firm], play.profits[name]
+    chosen = [(chance, own.sum(), play.profit(firm, own) if len(lottery) > 1 else present) for chance, own in lottery]
     axes.axhline(present, color=GREY, lw=0.8, ls=":")
     for chance, total, profit in chosen:
         axes.plot(total, profit, "o", color=INK, ms=6, label="Chosen output", zorder=6, clip_on=False)
@@ -149,13 +156,22 @@ def _draw(axes: Axes, play: Play, firm: int, curves: list[Curve]) -> None:
         else f"\ncan gain at most {rounded(bound)}"
     )
     if firm in play.moves:
-        best = play.profit(firm, play.moves[firm])
-        axes.plot(play.moves[firm].sum(), best, "*", color=RED, ms=16, label="Best deviation", zorder=5, clip_on=False)
+        move, best = play.moves[firm]
+        axes.plot(move.sum(), best, "*", color=RED, ms=16, label="Best deviation", zorder=5, clip_on=False)
         remark = f"\ngains {rounded(best - present)} by deviating"
     axes.set(title=f"Firm {label(name, 22)}{remark}", xlabel="Output (MW)")
     axes.locator_params(nbins=5)
     low, high = min(np.nanmin(curve.y) for curve in curves), max(np.nanmax(curve.y) for curve in curves)
+    high = np.max([high, present, play.moves[firm][1] if firm in play.moves else high])
     # Losses from flooding the market can dwarf the peaks, which are what matters.
     floor = max(low, min(present, np.nan_to_num(curves[0].y[0], nan=present)) - 0.25 * max(abs(high), abs(present)))
     if high > floor:
         axes.set_ylim(floor - 0.04 * (high - floor), high + 0.14 * (high - floor))
+
+
+def _draw_belief(axes: Axes, play: Play, belief: Belief, firm: int, totals: Floats) -> None:
+    outputs = play.likeliest()
+    path = play.path(firm, outputs[firm])
+    profiles = [play.profile([*outputs[:firm], path.at(total), *outputs[firm + 1 :]]) for total in totals]
+    believed = [play.market.profits(q, belief(firm, q))[firm] for q in profiles]
+    axes.plot(totals, believed, color=GREEN, ls="-.", lw=1.3, label="As the firm believes")

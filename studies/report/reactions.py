@@ -12,7 +12,7 @@ from cournet.studies.report.profits import Play
 from cournet.studies.report.style import BLUE, INK, ORANGE, label, legend, new_figure
 from cournet.studies.report.trace import Curve, trace
 
-LEVELS = 5
+LEVELS, LOSSY_LEVELS = 5, 4
 
 TOLERANCE = 1e-5
 """Of the best responses: finer than a picture can show, and quicker for the engines that search to a gap."""
@@ -67,10 +67,11 @@ def _reaction(play: Play, firm: int, rival: int, reach: float, budget: Budget) -
     def best(total: float) -> float:
         q = play.profile([*outputs[:rival], path.at(total), *outputs[rival + 1 :]])
         response = referee.respond(firm, q, try_clear(market, q), budget)
-        # A search that was cut short has no best response to show.
-        if response.clearing is None or response.bound == math.inf or budget.expired:
+        # A search that was local or cut short has no best response to show.
+        if response.clearing is None or response.bound in (None, math.inf) or budget.expired:
             return math.nan
         return float(response.clearing.q[market.units_of(firm)].sum())
 
-    curve = trace(best, path.span(reach), [float(outputs[rival].sum())], LEVELS, budget)
+    levels = LOSSY_LEVELS if market.case.has_losses else LEVELS
+    curve = trace(best, path.span(reach), [float(outputs[rival].sum())], levels, budget)
     return curve.broken_at_jumps() if curve else None

@@ -1,17 +1,28 @@
 """What the report of one result says."""
 
 import importlib
+from collections.abc import Mapping
+
+import numpy as np
 
 from cournet.cases.parse import parse_case
+from cournet.models.arrays import Floats
 from cournet.models.errors import InputError
 from cournet.models.market import Market
+from cournet.solvers.behaviour.results import BehaviourResult
 from cournet.solvers.budget import Budget
+from cournet.solvers.enumeration.results import Equilibria
+from cournet.solvers.mixed.results import MixedCertificate
 from cournet.solvers.results.base import Result
 from cournet.solvers.results.market import BestResponse, Certificate, MarketResult
+from cournet.studies.compare import Comparison
+from cournet.studies.report.behaviours import comparison_figures, trade_figure
+from cournet.studies.report.chance import spread_figure, strategy_figure
 from cournet.studies.report.concentration import concentration_figure, concentration_table, herfindahl, standings
 from cournet.studies.report.content import Content
+from cournet.studies.report.equilibria import equilibria_figure
 from cournet.studies.report.network import network_figure
-from cournet.studies.report.profits import Play, profit_figure
+from cournet.studies.report.profits import Belief, Play, profit_figure
 from cournet.studies.report.reactions import reaction_figure
 from cournet.studies.report.style import rounded
 from cournet.studies.report.welfare import welfare_figure
@@ -27,6 +38,7 @@ MEANINGS = {
     "unbounded": "Any figures below do not describe an equilibrium.",
 }
 
+_MARKS = {"equilibrium": "Equilibrium", "mixed": "Outputs played (larger is likelier)"}
 _DRAWN_ELSEWHERE = ("offers", "planning")
 
 
@@ -44,6 +56,8 @@ def describe_result(result: Result, budget: Budget) -> Content:
     family = result.kind.partition(".")[0]
     if family in _DRAWN_ELSEWHERE:
         content.figures = importlib.import_module(f"{__package__}.{family}").figures(result)
+    elif isinstance(result, Comparison):
+        content.figures = comparison_figures(result)
     elif isinstance(result, MarketResult):
         content.meaning = MEANINGS.get(result.status, "") if isinstance(result, Certificate) and result.price else ""
         if result.definition is None:
@@ -59,8 +73,18 @@ def _describe_market(content: Content, result: MarketResult, budget: Budget) -> 
     if set(result.price) != set(market.network.bus_index) or set(result.output) != {unit.name for unit in case.units}:
         raise InputError(f"{result.case}: the result's buses and units are not those of its definition")
     _add_highlights(content, result)
-    content.add("network", network_figure(case, result, "Prices and congestion"))
-    if isinstance(result, Certificate | BestResponse):
+    if isinstance(result, Equilibria) and (len(result.equilibria) > 1 or result.continua):
+        content.add("equilibria", equilibria_figure(result, market.firms))
+    if isinstance(result, MixedCertificate) and any(len(plays) > 1 for plays in result.strategy.values()):
+        content.add("strategies", strategy_figure(result))
+        chances = result.congestion_probability
+        content.add("network", network_figure(case, result, "Expected prices and flows", chances))
+        content.add("spread", spread_figure(result))
+    else:
+        content.add("network", network_figure(case, result, "Prices and congestion"))
+    if isinstance(result, BehaviourResult):
+        content.add("trade", trade_figure(result))
+    if isinstance(result, Certificate | BestResponse) and _is_nodal_game(result, market):
         _add_incentives(content, result, market, budget)
     if result.competitive is not None and result.markup:
         fixed_demand = case.price_cap is None and any(bus.demand > 0 and not bus.demand_slope for bus in case.buses)
@@ -91,22 +115,54 @@ def _add_highlights(content: Content, result: MarketResult) -> None:
         content.highlights["Lines at a limit"] = f"{len(result.binding)} of {len(result.flow):,}", against
 
 
+def _is_nodal_game(result: MarketResult, market: Market) -> bool:
+    """Whether a firm's profit at other outputs is defined by clearing the market again."""
+    try:
+        market.require_game()
+    except InputError:
+        return False
+    return not (isinstance(result, BehaviourResult) and result.behaviour == "bilateral")
+
+
 def _add_incentives(content: Content, result: Certificate | BestResponse, market: Market, budget: Budget) -> None:
     play = _play(result, market)
     content.add("profits", profit_figure(play, budget.share(0.5)))
-    marks = "Equilibrium" if result.status == "equilibrium" else "Outputs of this result"
-    content.add("reactions", reaction_figure([play], marks, budget))
-    wanted = {"profits": "profit curves"} | ({"reactions": "reaction curves"} if len(market.firms) > 1 else {})
+    wanted = {"profits": "profit curves"}
+    if len(market.firms) > 1 and result.status != "unbounded":
+        wanted["reactions"] = "reaction curves"
+        plays = [_play(found, market) for found in result.equilibria] if isinstance(result, Equilibria) else []
+        marks = _MARKS.get(result.status, "Outputs of this result")
+        content.add("reactions", reaction_figure(plays or [play], marks, budget))
     if missing := [words for slug, words in wanted.items() if slug not in content.figures]:
-        content.notes.append(
-            f"The {' and '.join(missing)} are left out: too few points were found in the report's time limit."
-        )
+        cause = "a longer --time-limit may find them" if budget.stopped else "too few of their points exist"
+        content.notes.append(f"The {' and '.join(missing)} are left out: {cause}.")
 
 
 def _play(result: Certificate | BestResponse, market: Market) -> Play:
-    q = market.profile(result.output)
-    moves = {
-        market.firm_index(firm): market.profile(result.output | move.output)[market.units_of(market.firm_index(firm))]
-        for firm, move in getattr(result, "deviation", {}).items()
-    }
-    return Play.pure(market, q, moves, getattr(result, "gain", {}))
+    def own(firm: str, output: Mapping[str, float]) -> Floats:
+        return market.profile({**result.output, **output})[market.units_of(market.firm_index(firm))]
+
+    strategies = result.strategy if isinstance(result, MixedCertificate) else {}
+    lotteries = [
+        [(entry.probability, own(firm, entry.output)) for entry in strategies.get(firm, ())] or [(1.0, own(firm, {}))]
+        for firm in market.firms
+    ]
+    if isinstance(result, BestResponse):
+        return Play(market, lotteries, result.profit)
+    moves = {market.firm_index(firm): (own(firm, move.output), move.profit) for firm, move in result.deviation.items()}
+    return Play(market, lotteries, result.profit, moves, result.gain, _belief(result, market))
+
+
+def _belief(result: Certificate, market: Market) -> Belief | None:
+    if not (isinstance(result, BehaviourResult) and (result.belief or result.behaviour == "competitive")):
+        return None
+    index, present = market.network.bus_index, market.profile(result.output)
+
+    def prices(firm: int, q: Floats) -> Floats:
+        price = np.array([result.price[bus] for bus in index])
+        more = market.injection(q) - market.injection(present)
+        for bus, falls in result.belief.get(market.firms[firm], {}).items():
+            price[index[bus]] -= sum(fall * more[index[source]] for source, fall in falls.items())
+        return price
+
+    return prices

@@ -72,6 +72,8 @@ def _from_sheet(path: PathLike, case: GameCase) -> Axis:
 def _value(column: str, cell: cells.Cell) -> Cell:
     if cell.empty:
         return None
+    if column == LABEL and isinstance(cell.value, cells.Unreadable) and cell.value.date:
+        return cell.value.date
     if is_name(column) or not cell.is_number:
         return cell.text
     if math.isnan(number := cell.number()):

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 from cournet.cases.files import PathLike
 from cournet.cases.sheets import cells
 from cournet.cases.sheets.grid import fold, read_table
-from cournet.models.errors import InputError
+from cournet.models.errors import InputError, suggestion
+from cournet.solvers.results.base import EXIT_CODES
 from cournet.solvers.results.table import Cell
 from cournet.studies.sweep.formats import digest, read_parquet
 from cournet.studies.sweep.grid import is_name
 from cournet.studies.sweep.journal import SUFFIX, SWEEP_FORMAT, Journal, journal_path, open_journal
-from cournet.studies.sweep.point import REASON
+from cournet.studies.sweep.point import ERROR, REASON
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +60,7 @@ def _described(frame: "pd.DataFrame", definition: dict[str, Any]) -> "pd.DataFra
 def parameters_of(frame: "pd.DataFrame", source: str = "table") -> list[str]:
     """The varied paths, which are the columns before `status`."""
     columns = [str(column) for column in frame.columns]
-    if "status" not in columns[1:]:
+    if "status" not in columns[1:] or REASON in columns[: columns.index("status")]:
         raise InputError(f"{source}: not a sweep's table, which has the varied paths and then a `status` column")
     return columns[: columns.index("status")]
 
@@ -87,7 +88,22 @@ def _read_sheet(path: Path) -> "pd.DataFrame":
         raise InputError(f"{sheet.place}: two columns are called {max(columns, key=columns.count)!r}")
     varied = columns.index("status") if "status" in columns else 0
     texts = [column in _TEXT_COLUMNS or (place < varied and is_name(column)) for place, column in enumerate(columns)]
-    return _frame(columns, (map(_value, sheet.row(number), texts) for number in sheet.row_numbers))
+
+    def values(row: list[cells.Cell]) -> list[Cell]:
+        found = list(map(_value, row, texts))
+        if varied:
+            found[varied] = _status(row[varied])
+        return found
+
+    return _frame(columns, (values(sheet.row(number)) for number in sheet.row_numbers))
+
+
+def _status(cell: cells.Cell) -> str:
+    """Every row of a sweep has one, so a row without is a total, a note or the end of a torn file."""
+    known = [*EXIT_CODES, ERROR]
+    if (status := cell.text.casefold()) not in known:
+        raise cell.error(f"unknown status {cell.text!r:.60}{suggestion(status, known)}")
+    return status
 
 
 def _value(cell: cells.Cell, is_text: bool) -> Cell:

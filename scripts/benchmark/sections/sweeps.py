@@ -13,7 +13,7 @@ from cournet.solvers.results.table import Cell, Table
 from cournet.studies.sweep.grid import MAX_POINTS
 from cournet.studies.sweep.run import Settings, prepare, swept
 
-RACES = (("carbon", "carbon_price=0:40:{}", 400), ("ieee57-3x1", "bus.*.demand*=0.9:1.1:{}", 300))
+RACES = (("carbon", "carbon_price=26:40:{}", 1500), ("ieee57-3x1", "bus.*.demand*=0.9:1.1:{}", 600))
 """A case, its grid and the number of points."""
 
 GROWING = "carbon", "carbon_price=26:40:{}"

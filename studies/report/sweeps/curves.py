@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cournet.models.arrays import Floats
-from cournet.studies.report.style import BLUE, GREY, colour, label, legend, new_figure
+from cournet.studies.report.style import BLUE, GREY, INK, colour, label, legend, new_figure
 from cournet.studies.report.sweeps.kinds import MISSING, MIXED, SEVERAL, Kind, classify, paint
 from cournet.studies.report.sweeps.topics import Panel, Topic
 from cournet.studies.report.sweeps.view import EVERY_LABEL, Dimension, View
@@ -22,18 +23,15 @@ SQUASHED = 0.25
 """The benchmark gets a panel of its own if sharing one would leave the result less than this share of the height."""
 
 _DASHES = ("-", (0, (5, 1.5)), (0, (1.5, 1.2)), (0, (5, 1.5, 1.5, 1.5)))
-_SEVERAL = Kind("Several pure equilibria (one is drawn)", "#e3daf3")
+_NAMES = {"least_mean_price": "Lowest", "most_mean_price": "Highest"}
+_SEVERAL = Kind(SEVERAL.words, "#e3daf3")
 
 
 def curve_figure(view: View, topic: Topic) -> Figure:
     """One parameter. A panel has a curve for each of its columns."""
     along = view.dimensions[0]
     kinds, cells = classify(view)
-    grounds = {
-        index: _SEVERAL if kind == SEVERAL else kind
-        for index, kind in enumerate(kinds)
-        if kind.hatch or kind in (MIXED, SEVERAL)
-    }
+    grounds = {index: ground for index, kind in enumerate(kinds) if (ground := _ground(kind))}
     panels = list(topic.panels)
     rival = _benchmark(view, panels[0])
     if len(panels) == 1 and rival and _squashes(view.values(panels[0].columns[0]), view.values(rival)):
@@ -41,12 +39,19 @@ def curve_figure(view: View, topic: Topic) -> Figure:
     caption = (
         "Curves stop where there is no equilibrium to show." if any(kind.hatch for kind in grounds.values()) else ""
     )
-    caption += " Over mixed equilibria they show expected values." * (MIXED in kinds)
-    figure, axes = new_figure(f"{topic.title} against {label(along.title, 44)}", len(panels), caption=caption.strip())
+    caption += " Over mixed equilibria they show expected values." * ("mixed" in view.status)
+    caption += " Of several equilibria they follow the first." * (SEVERAL in kinds and topic.slug != "multiplicity")
+    figure, axes = new_figure(
+        f"{topic.title} against {label(along.title, 44)}",
+        len(panels),
+        height=3.6 + along.label_height,
+        caption=caption.strip(),
+    )
     for panel_axes, panel in zip(axes, panels, strict=True):
         apart = panel.columns == [rival]
         for place, column in enumerate(panel.columns):
-            name = label(column.partition(".")[2] or column, 18) if "." in column and not apart else None
+            named = "." in column or len(panel.columns) > 1
+            name = _NAMES.get(column, label(column.partition(".")[2] or column, 24)) if named and not apart else None
             look = {"color": GREY, "ls": "--"} if apart else {"color": colour(place), "ls": _DASHES[place % 4]}
             _plot(panel_axes, along, view.spread(view.values(column)), label=name, **look)
         if (benchmark := _benchmark(view, panel)) and not any(other.columns == [benchmark] for other in panels):
@@ -56,10 +61,15 @@ def curve_figure(view: View, topic: Topic) -> Figure:
             f": the {len(panel.columns)} of {panel.among:,} that move most" if panel.among > len(panel.columns) else ""
         )
         _finish(panel_axes, along, label(panel.title, 40) + some)
-        paint(panel_axes, grounds, view.spread(cells, MISSING), along.edges, None)
+        paint(panel_axes, {} if apart else grounds, view.spread(cells, MISSING), along.edges, None)
         if handles := panel_axes.get_legend_handles_labels()[0]:
             _key(panel_axes, handles)
-    legend(figure, [kind.patch() for kind in grounds.values()])
+    marks: list[Artist] = [kind.patch() for kind in grounds.values()]
+    start = view.spread(view.values(panels[0].columns[0]))[0]
+    if len(topic.panels) == len(panels[0].columns) == 1 and np.isfinite(start):
+        words = f"Level at {label(along.title)} = {label(along.names[0])}"
+        marks.append(axes[0].axhline(start, color=INK, lw=0.9, ls=":", label=words))
+    legend(figure, marks)
     return figure
 
 
@@ -67,7 +77,9 @@ def family_figure(view: View, panels: list[Panel]) -> Figure:
     """A parameter with many values, and a curve for each value of the others. Each panel has one column."""
     along = view.dimensions[0]
     caption = "Curves stop where there is no equilibrium to show; the map above says why."
-    figure, axes = new_figure(f"Results against {label(along.title, 44)}", len(panels), height=3.0, caption=caption)
+    figure, axes = new_figure(
+        f"Results against {label(along.title, 44)}", len(panels), height=3.0 + along.label_height, caption=caption
+    )
     for panel_axes, panel in zip(axes, panels, strict=True):
         for place, (words, rows) in enumerate(view.slices(1)):
             part = view.part(rows, 1)
@@ -89,6 +101,13 @@ def duration_figure(view: View) -> Figure:
     axes.set(xlim=(0, 100), xlabel="Scenarios with at least this price (%)", ylabel="Mean price")
     legend(figure)
     return figure
+
+
+def _ground(kind: Kind) -> Kind | None:
+    """What lies behind the curves. One pure equilibrium needs nothing."""
+    if kind.words.startswith(MIXED.words):
+        return MIXED
+    return _SEVERAL if kind == SEVERAL else kind if kind.hatch else None
 
 
 def _benchmark(view: View, panel: Panel) -> str | None:

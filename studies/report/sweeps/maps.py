@@ -17,10 +17,10 @@ def existence_figure(view: View) -> Figure:
     across, up = view.dimensions[0], view.dimensions[1] if len(view.dimensions) > 1 else None
     slices = view.slices(2)
     height = 1.3 + 0.12 * len(kinds) if up is None else 3.3 if len(slices) > 1 else min(5.6, 1.7 + 0.45 * len(up))
-    caption = "Each cell is one solved point; nothing is known between points. Blank cells have no row yet."
-    caption = (
-        caption if len(cells) < np.prod([len(each) for each in view.dimensions]) else caption.partition(" Blank")[0]
-    )
+    height += across.label_height
+    caption = "Each cell is one solved point; nothing is known between points."
+    if len(cells) < np.prod([len(each) for each in view.dimensions]):
+        caption += " Blank cells have no row."
     figure, panels = new_figure("Which kind of equilibrium exists where", len(slices), height=height, caption=caption)
     for axes, (words, rows) in zip(panels, slices, strict=True):
         part = view.part(rows, 2)
@@ -45,7 +45,9 @@ def value_figure(view: View, panels: list[Panel]) -> Figure:
     kinds, cells = classify(view)
     gaps = {index: kind for index, kind in enumerate(kinds) if kind.hatch}
     title = "Results across the map" + (f", at {words}" if words else "")
-    figure, axes = new_figure(title, len(panels), height=3.3, caption="Cells without an equilibrium have no colour.")
+    figure, axes = new_figure(
+        title, len(panels), height=3.3 + across.label_height, caption="Cells without an equilibrium have no colour."
+    )
     for panel_axes, panel in zip(axes, panels, strict=True):
         values = view.spread(view.values(panel.columns[0])).T
         paint(panel_axes, gaps, view.spread(cells, MISSING), across.edges, up.edges)

@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from cournet.models.arrays import Flags
 from cournet.solvers.results.table import Cell, Table
 from cournet.studies.report.content import Content
 from cournet.studies.report.markup import LONG_ROWS
@@ -27,6 +28,7 @@ _FINDINGS = {
     "mixed": "a mixed equilibrium is certified",
     "conjectured": "the assumed behaviour has an equilibrium",
     "optimal": "the problem is solved",
+    "scan": "the answer passes a scan of deviations, which is not a proof,",
     "none": "it is proved that no pure equilibrium exists",
     "approximate": "no equilibrium was found",
     "undecided": "the question is undecided",
@@ -61,7 +63,7 @@ def describe_sweep(frame: pd.DataFrame, columns: Sequence[str]) -> Content:
     }
     if len(frame):
         chosen = topics(view, columns)
-        singles = _singles(chosen, bool(columns))
+        singles = _singles(chosen, bool(columns), view.is_market and not columns)
         _draw(content, view, chosen, singles)
         content.tables = [
             _kind_table(view),
@@ -90,11 +92,11 @@ def _draw(content: Content, view: View, chosen: list[Topic], singles: list[Panel
         )
 
 
-def _singles(chosen: list[Topic], asked: bool) -> list[Panel]:
+def _singles(chosen: list[Topic], asked: bool, by_totals: bool) -> list[Panel]:
     """Panels of one column each: a market's totals or, failing those, the first columns there are."""
     panels = [panel for topic in chosen for panel in topic.panels]
-    totals = [panel for panel in panels if "." not in panel.columns[0]]
-    if not asked and any(panel.columns == ["mean_price"] for panel in totals):
+    totals = [panel for panel in panels if len(panel.columns) == 1 and "." not in panel.columns[0]]
+    if by_totals:
         return totals[:MOST_MAPS]
     found = [Panel(name if "." in name else panel.title, [name]) for panel in panels for name in panel.columns]
     return found[: 2 * MOST_SERIES if asked else MOST_MAPS]
@@ -106,7 +108,8 @@ def _listed(names: list[str]) -> str:
 
 
 def _verdict(view: View) -> str:
-    counts, total = Counter(view.status), len(view.frame)
+    outcomes = ["scan" if scanned else status for status, scanned in zip(view.status, view.scanned, strict=True)]
+    counts, total = Counter(outcomes), len(view.frame)
     if not total:
         return "No point has been solved yet."
     sentences: list[str] = []
@@ -115,16 +118,18 @@ def _verdict(view: View) -> str:
         if counts[status] < total:
             count = f"{counts[status]:,}" + ("" if sentences else f" of {total:,} points")
         finding = _FINDINGS.get(status, f"the status is {status!r}")
-        sentences.append(f"{finding[0].upper()}{finding[1:]} at {count}{_where(view, status)}.")
+        if status == "none" and view.is_conjectured:
+            finding = "it is proved that the assumed behaviour has no equilibrium"
+        sentences.append(f"{finding[0].upper()}{finding[1:]} at {count}{_where(view, np.array(outcomes) == status)}.")
     return " ".join(sentences)
 
 
-def _where(view: View, status: str) -> str:
-    """Over one number, the stretches that have this status, if they are few."""
+def _where(view: View, rows: Flags) -> str:
+    """Over one number, the stretches that these rows cover, if they are few."""
     along = view.dimensions[0]
     if len(view.dimensions) > 1 or not along.numeric:
         return ""
-    holds = view.spread(np.array(view.status) == status, 0.0)
+    holds = view.spread(rows, 0.0)
     runs = [list(run) for inside, run in groupby(range(len(along)), key=lambda level: holds[level]) if inside]
     stretches = [" to ".join(dict.fromkeys((along.names[run[0]], along.names[run[-1]]))) for run in runs]
     return f" ({along.title} {' and '.join(stretches)})" if 0 < len(runs) <= MOST_STRETCHES else ""
@@ -154,11 +159,11 @@ def _range_table(view: View, panels: list[Panel]) -> Table:
 
 
 def _failure_table(view: View) -> Table:
-    reasons = view.frame[REASON].fillna("").tolist() if REASON in view.frame else [""] * len(view.frame)
+    reasons = view.texts(REASON)
     failed = [
         row for row, status in enumerate(view.status) if status in ("error", "undecided", "infeasible", "unbounded")
     ]
-    rows: list[list[Cell]] = [[_place(view, row), view.status[row], str(reasons[row])] for row in failed[:LONG_ROWS]]
+    rows: list[list[Cell]] = [[_place(view, row), view.status[row], reasons[row]] for row in failed[:LONG_ROWS]]
     return Table("Points without an answer", ["Point", "Status", "Reason"], rows, [0.0] * len(rows), "the first")
 
 

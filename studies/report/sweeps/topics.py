@@ -16,12 +16,15 @@ MOST_TOPICS = 8
 
 _TITLES = ACCOUNTS | {
     "mean_price": "Mean price",
+    "range": "Mean price over all the equilibria found",
     "price.": "Price at each bus",
     "output.": "Output (MW)",
     "profit.": "Profit",
     "flow.": "Flow (MW)",
-    "congestion.": "Probability of congestion",
-    "equilibria": "Pure equilibria found",
+    "sales.": "Sales by firm and bus (MW)",
+    "fee.": "Transmission fee",
+    "congestion_probability.": "Probability that a line is full",
+    "price_std.": "Standard deviation of price",
 }
 _MARKET = {
     "prices": ("Prices", ("mean_price", "price.")),
@@ -29,8 +32,11 @@ _MARKET = {
     "profits": ("Profits", ("profit.", "congestion_rent")),
     "emissions": ("Emissions", ("emissions",)),
     "welfare": ("Welfare", ("welfare", "consumer_surplus")),
+    "trade": ("Trade", ("sales.", "fee.")),
+    "multiplicity": ("Range of equilibria", ("range",)),
+    "chance": ("Chances", ("congestion_probability.", "price_std.")),
 }
-_BOOKKEEPING = ("gain", "tolerance", "allowed_gain")
+_BOOKKEEPING = ("gain", "scan_gain", "tolerance", "allowed_gain", "bound", "residual")
 
 
 @dataclass(frozen=True)
@@ -61,12 +67,14 @@ def topics(view: View, wanted: Sequence[str]) -> list[Topic]:
             groups.setdefault(head + dot, []).append(column)
     if wanted:
         return _lone_topics(view, {pattern: _matching(view, pattern) for pattern in wanted})
-    if "mean_price" not in groups or "price." not in groups:
+    if not view.is_market:
         shown = [key for key in groups if key.rstrip(".") not in _BOOKKEEPING][:MOST_TOPICS]
         return _lone_topics(view, {key: groups[key] for key in shown})
     found = []
+    if "equilibria" in groups and np.nanmax(view.values("equilibria")) > 1:
+        groups["range"] = [name for name in ("least_mean_price", "most_mean_price") if name in groups]
     for slug, (title, keys) in _MARKET.items():
-        panels = [_panel(view, key, groups[key]) for key in keys if key in groups]
+        panels = [_panel(view, key, groups[key]) for key in keys if groups.get(key)]
         panels = [panel for panel in panels if any(np.nanmax(np.abs(view.values(name))) for name in panel.columns)]
         found += [Topic(slug, title, panels)] if panels else []
     return found
@@ -99,5 +107,5 @@ def _panel(view: View, key: str, columns: list[str]) -> Panel:
 
     kept = set(sorted(columns, key=movement, reverse=True)[:MOST_SERIES])
     words = key if "." in key.rstrip(".") else key.rstrip(".").replace("_", " ").capitalize()
-    title = _TITLES.get(key, words) if "mean_price" in view.measures else words
+    title = _TITLES.get(key, words) if view.is_market else words
     return Panel(title or "Columns", [column for column in columns if column in kept], len(columns))

@@ -1,6 +1,7 @@
 """A sweep's table arranged for drawing: what varies, and which points have an answer."""
 
 import math
+import textwrap
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,8 @@ FEW_VALUES = 5
 """A second parameter with at most this many values is drawn as a family of curves."""
 
 MOST_SLICES = 12
+
+_TICK_LETTERS, _PANEL_LETTERS = 11, 54
 
 
 @dataclass(frozen=True)
@@ -63,15 +66,28 @@ class Dimension:
             axis.set_major_formatter(PlainNumbers())
             axis.set_minor_formatter(NullFormatter())
         axes.set(**{f"{side}lim": self.edges[[0, -1]], f"{side}label": label(self.title, 44)})
-        if not self.numeric:
-            names = [label(name, 20) for name in self.names]
-            if len(names) <= EVERY_LABEL:
-                axis.set_ticks(self.places, names)
-            else:
-                axis.set_major_locator(MaxNLocator(7, integer=True))
-                axis.set_major_formatter(FuncFormatter(lambda x, _: names[int(x)] if 0 <= x < len(names) else ""))
-            if side == "x" and min(len(names), EVERY_LABEL) * (max(map(len, names)) + 2) > 50:
-                axis.set_tick_params(labelrotation=90 if len(names) <= EVERY_LABEL else 30)
+        if self.numeric:
+            return
+        names = [label(name, 24) for name in self.names]
+        upright = side == "x" and self.is_crowded
+        if side == "x" and not upright:
+            names = [textwrap.fill(name, _TICK_LETTERS) for name in names]
+        if len(names) <= EVERY_LABEL:
+            axis.set_ticks(self.places, names, rotation=90 if upright else 0)
+        else:
+            axis.set_major_locator(MaxNLocator(4, integer=True))
+            axis.set_major_formatter(FuncFormatter(lambda x, _: names[int(x)] if 0 <= x < len(names) else ""))
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the names must stand on end to fit side by side."""
+        widest = min(_TICK_LETTERS, max(map(len, self.names)))
+        return not self.numeric and len(self) <= EVERY_LABEL and len(self) * (widest + 2) > _PANEL_LETTERS
+
+    @property
+    def label_height(self) -> float:
+        """The inches that the names take below a panel, beyond those of a number."""
+        return 0.08 * min(24, max(map(len, self.names))) if self.is_crowded else 0.0 if self.numeric else 0.2
 
 
 @dataclass(frozen=True)
@@ -96,17 +112,37 @@ class View:
 
     @cached_property
     def status(self) -> list[str]:
-        return self.frame["status"].fillna("error").astype(str).tolist()
+        return [status or "error" for status in self.texts("status")]
 
     @cached_property
     def answered(self) -> Flags:
         return np.array([status in ANSWERS for status in self.status], dtype=bool)
 
     @cached_property
+    def scanned(self) -> Flags:
+        """The answers that were checked against some deviations, and not proved against all."""
+        return self.answered & (np.array(self.texts("check")) == "scan")
+
+    def texts(self, column: str) -> list[str]:
+        if column not in self.frame or column in self.parameters:
+            return [""] * len(self.frame)
+        return ["" if pd.isna(cell) else str(cell) for cell in self.frame[column].tolist()]
+
+    @cached_property
     def measures(self) -> list[str]:
         """The columns of results that hold numbers."""
         results = self.frame.iloc[:, len(self.parameters) + 1 :].infer_objects().select_dtypes("number")
         return [str(column) for column in results.columns[results.notna().any()]]
+
+    @property
+    def is_market(self) -> bool:
+        """Whether the rows are those of a Cournot case."""
+        return {"mean_price", "welfare", "congestion_rent"} <= set(self.measures)
+
+    @property
+    def is_conjectured(self) -> bool:
+        """Whether the firms are not fully rational, so that `none` says nothing of the Cournot game."""
+        return bool(set(self.texts("behaviour")) - {"", "cournot"})
 
     def values(self, column: str) -> Floats:
         """A column, with NaN wherever the row is no answer: its figures there are not an equilibrium's.

@@ -1,7 +1,9 @@
 import itertools
 import math
+from datetime import datetime
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -113,3 +115,11 @@ def test_bad_scenarios_name_the_place(tmp_path, text, cause):
     (tmp_path / "s.csv").write_text(text)
     with pytest.raises(cournet.InputError, match=cause):
         points(scenarios=tmp_path / "s.csv")
+
+
+def test_a_workbook_may_label_its_hours_with_dates(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["scenario", "carbon_price"], [datetime(2030, 1, 1, 5), 3]):
+        book.active.append(row)
+    book.save(tmp_path / "s.xlsx")
+    assert points(scenarios=tmp_path / "s.xlsx") == [{"scenario": "2030-01-01 05:00:00", "carbon_price": 3}]

@@ -217,7 +217,7 @@ def test_every_format_gives_back_the_frame_and_keeps_text_as_text(tmp_path, suff
     journal_path(out).unlink()
     alone = cournet.load_sweep(out)
     assert alone.attrs["sweep"]["parameters"] == ["scenario", "unit.G1.firm", "price_cap", "line.1-2.capacity"]
-    pd.testing.assert_frame_equal(alone.fillna(pd.NA), frame.fillna(pd.NA), check_dtype=False, check_exact=True)
+    assert alone.astype(object).fillna("").to_dict() == frame.astype(object).fillna("").to_dict()
     if suffix == "csv":
         assert rows_of(out)[0]["scenario"] == "'=1+1"
     if suffix == "xlsx":
@@ -251,3 +251,12 @@ def test_the_command_takes_every_option_of_solve():
         for name in ("solve", "sweep")
     }
     assert flags["solve"] - flags["sweep"] == {"--full"}
+
+
+def test_a_table_that_a_spreadsheet_saved_again_is_read_but_a_stray_row_is_not(tmp_path):
+    text = "x;Status;cost\r\n0,5;Equilibrium;1250,25\r\n"
+    (tmp_path / "t.csv").write_bytes(text.encode("utf-16"))
+    assert cournet.load_sweep(tmp_path / "t.csv").to_numpy().tolist() == [[0.5, "equilibrium", 1250.25]]
+    (tmp_path / "t.csv").write_text(text + "Total;;1250,25\n", newline="")
+    with pytest.raises(cournet.InputError, match=r"cell B3 \(row 3\): unknown status"):
+        cournet.load_sweep(tmp_path / "t.csv")

@@ -1,0 +1,107 @@
+"""Models of behaviour side by side, and who sells where in a bilateral market."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cournet.solvers.behaviour.results import BehaviourResult
+from cournet.studies.compare import Comparison
+from cournet.studies.report.network import SAME_PRICE
+from cournet.studies.report.style import BLUE, GREY, INK, ORANGE, SKY, colour, label, legend, new_figure, rounded
+
+MOST_BUSES, MOST_FIRMS = 20, 8
+
+
+def comparison_figures(result: Comparison) -> dict[str, Figure]:
+    """Only the behaviours that reached an equilibrium are drawn. The others keep a row that says so."""
+    solved = {name: found for name, found in result.behaviours.items() if found.exit_code == 0 and found.price}
+    if not solved:
+        return {}
+    names = [*result.behaviours, *result.undefined]
+    rows = [
+        name
+        if name in solved
+        else f"{name} ({result.behaviours[name].status if name in result.behaviours else 'undefined'})"
+        for name in names
+    ]
+    return {"behaviours": _measures(solved, names, rows), "prices": _prices(solved, names, rows)}
+
+
+def _measures(solved: dict[str, BehaviourResult], names: list[str], rows: list[str]) -> Figure:
+    def loss(found: BehaviourResult) -> float | None:
+        best = found.competitive.welfare if found.competitive else None
+        return None if best is None or found.welfare is None else best - found.welfare
+
+    def gain(found: BehaviourResult) -> float | None:
+        gains = [gain for gain in found.gain.values() if gain is not None]
+        return max(gains) if gains and len(gains) == len(found.gain) else None
+
+    measures = {
+        "Mean price": lambda found: found.mean_price,
+        "Firms' profit": lambda found: found.total_profit,
+        "Deadweight loss": loss,
+        "Most that a rational firm could gain": gain,
+    }
+    caption = "The fully rational game, cournot, is in orange. A large gain marks an outcome that would not last."
+    figure, panels = new_figure("What each behaviour gives", 4, height=0.6 + 0.27 * len(names), caption=caption)
+    for place, (axes, (title, measure)) in enumerate(zip(panels, measures.items(), strict=True)):
+        values = [measure(solved[name]) if name in solved else None for name in names]
+        lengths = np.array([value or 0.0 for value in values])
+        lengths[np.abs(lengths) < 1e-6 * np.abs(lengths).max()] = 0
+        bars = axes.barh(
+            range(len(names)), lengths, 0.7, color=[ORANGE if name == "cournot" else BLUE for name in names]
+        )
+        words = ["-" if value is None else rounded(length) for value, length in zip(values, lengths, strict=True)]
+        axes.bar_label(bars, words, padding=4, fontsize=9)
+        axes.set_yticks(range(len(names)), [""] * len(rows) if place % 2 else rows)
+        axes.margins(x=0.25)
+        axes.set(title=title, xticks=[], ylim=(len(names) - 0.5, -0.5))
+        axes.grid(False)
+        axes.spines.bottom.set_visible(False)
+    return figure
+
+
+def _prices(solved: dict[str, BehaviourResult], names: list[str], rows: list[str]) -> Figure:
+    caption = "One mark for each bus. A wide spread means congestion or, under bilateral, the lack of arbitrage."
+    figure, (axes,) = new_figure("Prices at every bus", height=1.2 + 0.3 * len(names), caption=caption)
+    for place, name in enumerate(names):
+        if name in solved:
+            prices = list(solved[name].price.values())
+            axes.hlines(place, min(prices), max(prices), color=SKY, lw=2)
+            axes.plot(prices, [place] * len(prices), "|", color=BLUE, ms=13, mew=1.5, label="A bus")
+            axes.plot(solved[name].mean_price or 0.0, place, "o", color=INK, ms=5, label="Mean")
+    axes.set_yticks(range(len(names)), rows)
+    axes.set(xlabel="Price", ylim=(len(names) - 0.5, -0.5))
+    legend(figure)
+    return figure
+
+
+def trade_figure(result: BehaviourResult) -> Figure | None:
+    if not result.fee:
+        return None
+    kept = set(sorted(result.fee, key=lambda bus: -result.consumption.get(bus, 0.0))[:MOST_BUSES])
+    buses = [bus for bus in result.fee if bus in kept]
+    sellers = [(f"Firm {label(firm, 20)}", sales) for firm, sales in result.sales.items()]
+    if rest := [sales for _, sales in sellers[MOST_FIRMS:]]:
+        sellers[MOST_FIRMS:] = [("Other firms", {bus: sum(sales.get(bus, 0.0) for sales in rest) for bus in buses})]
+    others = "Arbitragers and price-takers" if result.behaviour == "arbitrage" else "Price-takers"
+    charged = max(map(abs, result.fee.values())) > SAME_PRICE * max(map(abs, result.price.values()))
+    caption = "Negative sales are purchases. "
+    caption += "A fee is the charge for moving 1 MW there from the first bus." if charged else "Every fee is zero."
+    caption += f" Shown are the {len(buses)} largest loads." * (len(buses) < len(result.fee))
+    figure, panels = new_figure("Who sells where", 1 + charged, height=1.3 + 0.3 * len(buses), caption=caption)
+    sold = panels[0]
+    places, right, left = np.arange(len(buses)), np.zeros(len(buses)), np.zeros(len(buses))
+    for index, (name, sales) in enumerate([*sellers, (others, result.arbitrage)]):
+        amounts = np.array([sales.get(bus, 0.0) for bus in buses])
+        if amounts.any():
+            ink = colour(index) if index < min(len(sellers), MOST_FIRMS) else GREY if name == others else INK
+            sold.barh(places, amounts, 0.65, np.where(amounts < 0, left, right), color=ink, label=name)
+            right, left = right + np.maximum(amounts, 0), left + np.minimum(amounts, 0)
+    if charged:
+        panels[1].barh(places, [result.fee[bus] for bus in buses], 0.65, color=SKY)
+    for axes, title in zip(panels, ("Sales (MW)", "Transmission fee"), strict=False):
+        axes.set_yticks(places, [f"Bus {label(bus, 20)}" if axes is sold else "" for bus in buses])
+        axes.set(xlabel=title, ylim=(len(buses) - 0.5, -0.5))
+        axes.axvline(0, color=INK, lw=0.8)
+    legend(figure)
+    return figure

@@ -1,0 +1,49 @@
+"""A mixed equilibrium: what each firm draws from, and how far prices move as a result."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cournet.solvers.mixed.results import MixedCertificate
+from cournet.studies.report.style import BLUE, INK, SKY, label, legend, new_figure, rounded
+
+MOST_FIRMS, MOST_BUSES, LABELLED_STRATEGIES = 9, 15, 5
+
+
+def strategy_figure(result: MixedCertificate) -> Figure:
+    mixing = sorted(result.strategy, key=lambda firm: len(result.strategy[firm]) == 1)[:MOST_FIRMS]
+    caption = "Each firm draws one of these outputs, summed over its units, without knowing what its rivals draw."
+    columns = 2 if len(mixing) in (2, 4) else 3
+    figure, panels = new_figure("The firms' strategies", len(mixing), columns=columns, height=2.4, caption=caption)
+    for axes, firm in zip(panels, sorted(mixing, key=list(result.strategy).index), strict=True):
+        totals = np.array([sum(play.output.values()) for play in result.strategy[firm]])
+        chances = [100 * play.probability for play in result.strategy[firm]]
+        axes.vlines(totals, 0, chances, color=BLUE, lw=3)
+        axes.plot(totals, chances, "o", color=BLUE)
+        for total, chance in zip(totals, chances, strict=True) if len(totals) <= LABELLED_STRATEGIES else ():
+            words = f"{chance:.3g}%: {rounded(total)}"
+            axes.annotate(words, (total, chance), (0, 6), textcoords="offset points", ha="center", fontsize=9)
+        room = 0.45 * np.ptp(totals) or 0.3 * abs(totals[0]) or 1.0
+        axes.set(xlim=(totals.min() - room, totals.max() + room), ylim=(0, 118), yticks=[0, 50, 100])
+        axes.set(title=f"Firm {label(firm, 22)}", xlabel="Output (MW)")
+        axes.locator_params("x", nbins=5)
+    for axes in panels[::columns]:
+        axes.set_ylabel("Probability (%)")
+    return figure
+
+
+def spread_figure(result: MixedCertificate) -> Figure | None:
+    if not result.price_std:
+        return None
+    kept = set(sorted(result.price_std, key=lambda bus: -result.price_std[bus])[:MOST_BUSES])
+    buses = [bus for bus in result.price_std if bus in kept]
+    some = f" Shown are the {len(buses)} buses whose prices vary most." * (len(buses) < len(result.price))
+    caption = f"The price depends on what the firms happen to draw.{some}"
+    figure, (axes,) = new_figure("The spread of prices", height=1.3 + 0.3 * len(buses), caption=caption)
+    places = range(len(buses))
+    low, mean, high = ([prices[bus] for bus in buses] for prices in (result.price_min, result.price, result.price_max))
+    axes.hlines(places, low, high, color=SKY, lw=7, label="Lowest to highest")
+    axes.plot(mean, places, "o", color=INK, label="Expected")
+    axes.set_yticks(places, [f"Bus {label(bus, 20)}" for bus in buses])
+    axes.set(xlabel="Price", ylim=(len(buses) - 0.5, -0.5))
+    legend(figure)
+    return figure
