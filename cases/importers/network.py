@@ -86,7 +86,7 @@ def import_case(
         if susceptance != "matpower" or angle_limits:
             raise InputError(f"{label}: --susceptance and --angle-limits are for MATPOWER files")
         snapshots = Snapshots(open_network(Path(source)) if is_path else source, label)
-        draft = _snapshot_draft(snapshots, snapshot)
+        draft = _snapshot_draft(snapshots, snapshot, chosen=snapshot is not None or scenarios is not None)
         origin = "PyPSA network"
     else:
         if snapshot is not None or scenarios is not None:
@@ -133,13 +133,15 @@ def _is_pypsa(source: Any) -> bool:
     return False
 
 
-def _snapshot_draft(snapshots: Snapshots, snapshot: object) -> Draft:
+def _snapshot_draft(snapshots: Snapshots, snapshot: object, *, chosen: bool) -> Draft:
     position = snapshots.position(snapshot)
     draft = snapshots.draft(position)
-    if len(snapshots.labels) > 1:
-        chosen = f"The case is snapshot {snapshots.labels[position]}, of {len(snapshots.labels):,}"
-        hint = "; --snapshot picks another, and --scenarios writes them all for a sweep" if snapshot is None else ""
-        (draft.report.assumed if hint else draft.report.read).append(f"{chosen}{hint}.")
+    which = f"The case is snapshot {snapshots.labels[position]}"
+    if chosen:
+        draft.report.read.append(f"{which}.")
+    elif len(snapshots.labels) > 1:
+        hint = "--snapshot picks another, and --scenarios writes them all for a sweep"
+        draft.report.assumed.append(f"{which}, the first of {len(snapshots.labels):,}; {hint}.")
     return draft
 
 

@@ -21,6 +21,8 @@ class Unreadable:
     """What a cell holds in place of a value, such as a date or #N/A. It is an error only if the cell is used."""
 
     cause: str
+    date: str | None = None
+    """A date or time as text, for a column of labels."""
 
 
 Value = str | float | int | bool | Unreadable | None

@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from cournet.cases.files import name_from
-from cournet.cases.parse import check_case_size, fields_of, parse_case
+from cournet.cases.parse import MAX_BUSES, check_case_size, fields_of, parse_case
 from cournet.cases.sheets import settings
 from cournet.cases.sheets.cells import Cell, Grid
 from cournet.cases.sheets.delimited import HEADER_ROWS, read_csv
@@ -87,8 +87,13 @@ def read_case(path: Path) -> GameCase:
 
 
 def _pages(path: Path) -> list[_Page]:
+    def check(title: str, rows: int) -> None:
+        # The header and any titles are among the rows. The exact count is checked once they are known.
+        if rows > MAX_BUSES + HEADER_ROWS:
+            check_case_size(f"{path}: sheet {title!r}", buses=rows - 1 if names_table(title, "bus") else 0, rows=rows)
+
     if not path.is_dir() and is_workbook(path):
-        return [_Page(title, grid.place, partial(_same, grid)) for title, grid in read_workbook(path).items()]
+        return [_Page(title, grid.place, partial(_same, grid)) for title, grid in read_workbook(path, check).items()]
     files = sorted(file for file in path.glob("*.[cC][sS][vV]") if not file.name.startswith((".", "~$")))
     if not files:
         raise InputError(f"{path}: the folder holds no CSV files, such as bus.csv and unit.csv")

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,12 @@ from cournet.models.errors import InputError
 MAX_UNPACKED_BYTES = 128 * 2**20
 """Over twice what the largest PGLib-OPF case unpacks to."""
 
+SizeCheck = Callable[[str, int], None]
+"""Given a sheet's title and at least how many of its rows hold a value."""
+
 _UNSAVED = Unreadable("holds a formula with no saved value; open the workbook in a spreadsheet program and save it")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_FILLED_ROW = re.compile(rb"</(?:v|is)></c>(?:<c [^>]*/>)*</row>")
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=\"([A-Z]+\d+:[A-Z]+\d+)\"")
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
@@ -30,8 +34,8 @@ def is_workbook(path: PathLike) -> bool:
     return suffix in (".xlsx", ".xlsm")
 
 
-def read_workbook(path: PathLike) -> dict[str, Grid]:
-    """Every worksheet that holds anything, by its title."""
+def read_workbook(path: PathLike, check: SizeCheck | None = None) -> dict[str, Grid]:
+    """Every worksheet that holds anything, by its title. `check` sees each one's size before any cell is read."""
     data = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
@@ -39,12 +43,25 @@ def read_workbook(path: PathLike) -> dict[str, Grid]:
             # zipfile never unpacks more than an entry declares, so a false size does not get round this.
             if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError(f"{path}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MiB")
+            if check:
+                _check_sheets(data, archive, check)
             return {title: grid for title, grid in _grids(str(path), data, archive) if grid.rows}
     except InputError:
         raise
     except Exception as error:  # A damaged file can make zipfile, the XML parser or openpyxl raise almost anything.
         cause = " ".join(str(error).split())[:100]
         raise InputError(f"{path}: not a readable .xlsx workbook; is it damaged or locked? ({cause})") from None
+
+
+def _check_sheets(data: bytes, archive: zipfile.ZipFile, check: SizeCheck) -> None:
+    """Only the list of sheets is parsed, since merely opening a workbook can make openpyxl go through every row."""
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    for sheet, part in reader.parser.find_sheets():
+        check(sheet.name, len(_FILLED_ROW.findall(archive.read(part.target))))
 
 
 def _grids(path: str, data: bytes, archive: zipfile.ZipFile) -> Iterator[tuple[str, Grid]]:
@@ -80,7 +97,9 @@ def _value(cell: Any) -> Value:
         return Unreadable(f"holds the error {value}")
     if isinstance(value, str):
         return unescape(value) or None
-    return Unreadable(f"holds a date or time ({value}); if it is a name such as 1-2, format the cell as text")
+    return Unreadable(
+        f"holds a date or time ({value}); if it is a name such as 1-2, format the cell as text", str(value)
+    )
 
 
 def _has_placeholders(archive: zipfile.ZipFile) -> bool:

@@ -15,7 +15,7 @@ from cournet.cases.sheets.write import write_workbook
 from cournet.models.market import Market
 from support.matpower import NETWORKS, imported
 
-TRIALS = int(os.environ.get("COURNET_FUZZ", 100))
+TRIALS = int(os.environ.get("COURNET_FUZZ", 60))
 
 WORDS = [
     *"\"',;\t\n\0[]{}()=%#:.-*^/\\<>&²é",

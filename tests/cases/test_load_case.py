@@ -171,6 +171,17 @@ def test_too_many_buses_are_refused_before_any_is_checked(tmp_path):
             read(tmp_path / name)
 
 
+def test_a_workbook_with_too_many_buses_is_refused_before_its_cells_are_read(tmp_path):
+    cournet.export_case(cournet.load_case("two-node"), tmp_path / "small.xlsx")
+    rows = b"<row><c><v>not a number</v></c></row>" * 2 * MAX_BUSES + b"</sheetData>"
+    with zipfile.ZipFile(tmp_path / "small.xlsx") as old, zipfile.ZipFile(tmp_path / "big.xlsx", "w") as new:
+        for name in old.namelist():
+            data = old.read(name)
+            new.writestr(name, data.replace(b"</sheetData>", rows) if b"demand_slope" in data else data)
+    with pytest.raises(InputError, match="sheet 'bus': 200,002 buses are more than the limit"):
+        cournet.load_case(tmp_path / "big.xlsx")
+
+
 def test_a_workbook_that_unpacks_to_a_huge_size_is_refused(tmp_path):
     cournet.export_case(cournet.load_case("two-node"), tmp_path / "case.xlsx")
     with zipfile.ZipFile(tmp_path / "case.xlsx", "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

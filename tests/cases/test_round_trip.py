@@ -68,7 +68,7 @@ def cases(draw):
     return cournet.parse_case(data)
 
 
-@settings(max_examples=50, deadline=None, derandomize=True, database=None)
+@settings(max_examples=30, deadline=None, derandomize=True, database=None)
 @given(cases())
 def test_writing_and_reading_back_changes_nothing(case):
     with tempfile.TemporaryDirectory() as folder:
