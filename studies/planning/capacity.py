@@ -16,7 +16,7 @@ from cournet.solvers.equilibrium.certificate import STOPPED
 from cournet.solvers.options import Options
 from cournet.solvers.results.table import number
 from cournet.studies.planning import scan as scanning
-from cournet.studies.planning.capacity_result import INSIDE, KINDS, OUTSIDE, UNDECIDED, CapacitySet, Edge, Point
+from cournet.studies.planning.capacity_result import INSIDE, KINDS, UNDECIDED, CapacitySet, Edge, Point
 from cournet.studies.planning.facets import inequalities, named
 from cournet.studies.planning.grid import line_indices, listed, resized, study_options
 from cournet.studies.planning.radial import NotPolyhedral, Radial
@@ -177,7 +177,7 @@ def _scanned(market: Market, request: _Request, reason: str, budget: Budget, *, 
         result = _with_points(result, probe, base, replace(request, lines=lines), budget)
     tested = [today, *result.points]
     status = "equilibrium" if any(point.state == INSIDE for point in tested) else "refuted"
-    if budget.expired or _in_doubt(result.points) or today.state == UNDECIDED:
+    if budget.expired or scanning.in_doubt(result.points) or today.state == UNDECIDED:
         status = "undecided"
     blocked = base.obstacle(resized(market, lines, [math.inf] * len(lines)))
     notes = [] if blocked or not lines else [_scan_note(result, reason)]
@@ -190,6 +190,10 @@ def _scanned(market: Market, request: _Request, reason: str, budget: Budget, *, 
     elif len(lines) == 1:
         notes.insert(0, verdict)
         verdict = _interval_verdict(result)
+        if status == "undecided":
+            verdict = f"Undecided: more capacities may be in the set than were certified. {verdict}"
+    elif status == "undecided" and today.state != UNDECIDED:
+        notes.insert(0, "Some points of the map are undecided.")
     return replace(result, status=status, verdict=verdict, notes=notes, exact=bool(blocked))
 
 
@@ -226,21 +230,6 @@ def _with_points(
     runs = scanning.stretches(points)
     intervals = [[run.start, run.end] for run in runs if run.kind == KINDS[INSIDE]]
     return replace(result, points=points, stretches=runs, intervals=intervals, edges=scanning.edges(points))
-
-
-def _in_doubt(points: list[Point]) -> bool:
-    """Whether any point is undecided, other than in the sliver at an edge where the gain equals the tolerance."""
-    unsure = [index for index, point in enumerate(points) if point.state == UNDECIDED]
-    if not unsure or len(points[0].capacity) == 2:
-        return bool(unsure)
-    for index in unsure:
-        sides = points[:index][::-1], points[index + 1 :]
-        low, high = (next((point for point in side if point.state != UNDECIDED), None) for side in sides)
-        if low is None or high is None or {low.state, high.state} != {INSIDE, OUTSIDE}:
-            return True
-        if high.size(0) - low.size(0) > 10 * scanning.COARSE_PRECISION * low.size(0):
-            return True
-    return False
 
 
 def _today_verdict(today: Point, obstacle: str) -> str:

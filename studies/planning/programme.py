@@ -20,8 +20,11 @@ FEASIBLE = 1e-10
 WHOLE = 1e-6
 """A binary this close to 0 or 1 is decided."""
 
-ROUND_UP = 0.25
-"""A dive builds where the relaxation does at least this much: with lines alike, it spreads one decision over them."""
+DIVE_STEPS = 60
+"""After fixing so many decisions one by one, a dive rounds the rest up."""
+
+NO_DEARER = 1e-7
+"""A decision that raises the relaxation's cost by less than this share is kept without trying its opposite."""
 
 LARGEST_COST = 1e3
 """The objective is scaled to this, so that an unlikely node's cost still lies well above the solver's tolerances."""
@@ -70,20 +73,22 @@ class Programme:
         return self._values(self._size) * self._power, self._highs.getObjectiveValue() * self._money
 
     def dive(self, budget: Budget) -> Flags | None:
-        """Where a good plan builds: round the relaxation's earliest open decisions, and solve it again."""
+        """Where a good plan builds: fix the relaxation's earliest open decision the cheaper way, and solve it again."""
         self._set_binaries(None, integer=False)
-        while not budget.expired and self._run(budget) == Status.kOptimal:
+        cost, builds = self._relaxed_cost(budget), None
+        for _ in range(DIVE_STEPS):
+            if cost == math.inf:
+                break
             build = self._values(self._build)
-            undecided = np.where((build > WHOLE) & (build < 1 - WHOLE), build, 0.0)
-            if not undecided.any():
-                return build > WHOLE
-            periods = np.array([node.period for node in self._choices.nodes])
-            # Nodes of one period share no descendants, so each can take a decision of its own at once.
-            for node in np.flatnonzero(undecided.any(axis=1) & (periods == periods[undecided.any(axis=1)].min())):
-                line = undecided[node].argmax()
-                choice = float(undecided[node, line] >= ROUND_UP)
-                self._highs.changeColBounds(int(self._build[node, line]), choice, choice)
-        return None
+            builds, undecided = build > WHOLE, np.argwhere((build > WHOLE) & (build < 1 - WHOLE))
+            if not len(undecided):
+                break
+            column, nearer = int(self._build[tuple(undecided[0])]), float(round(build[tuple(undecided[0])]))
+            before, cost = cost, self._relaxed_cost(budget, (column, nearer))
+            if cost > before * (1 + NO_DEARER):
+                opposite = self._relaxed_cost(budget, (column, 1 - nearer))
+                cost = opposite if opposite <= cost else self._relaxed_cost(budget, (column, nearer))
+        return builds
 
     def decide(self, start: Floats | None, gap: float, budget: Budget) -> tuple[Flags | None, float]:
         """Where the best plan found builds, and a lower bound on the cost of any: inf if there is none."""
@@ -106,6 +111,12 @@ class Programme:
         info = highs.getInfo()
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         return self._values(self._build) > 0.5 if found else None, info.mip_dual_bound * self._money
+
+    def _relaxed_cost(self, budget: Budget, fixing: tuple[int, float] | None = None) -> float:
+        if fixing is not None:
+            self._highs.changeColBounds(fixing[0], fixing[1], fixing[1])
+        solved = not budget.expired and self._run(budget) == Status.kOptimal
+        return self._highs.getObjectiveValue() if solved else math.inf
 
     def _set_binaries(self, fixed: Floats | None, *, integer: bool) -> None:
         count = len(self._binaries)

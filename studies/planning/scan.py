@@ -27,6 +27,9 @@ EDGE_PRECISION = 1e-7
 COARSE_PRECISION = 1e-4
 """Any other change is found to this share: the search for a narrow window between two firms' deviations ends here."""
 
+SLIVER = 1e-3
+"""An end is found once it is bracketed to this share. Points where the gain equals the tolerance stay undecided."""
+
 TAIL = (2.0, 4.0, 16.0, 256.0, math.inf)
 """Multiples of the last even point that are also tested, before an interval is said to have no end."""
 
@@ -128,18 +131,27 @@ def stretches(points: list[Point]) -> list[Stretch]:
 
 
 def edges(points: list[Point]) -> list[Edge]:
-    """The ends of the intervals, each with the nearest point beyond it that is proved to be outside the set."""
-    found = []
-    for side, ordered in (("below", points[::-1]), ("above", points)):
-        for index, point in enumerate(ordered):
-            beyond = ordered[index + 1 :]
-            if point.state == INSIDE and point.size(0) < math.inf and not (beyond and beyond[0].state == INSIDE):
-                outside = next((other for other in beyond if other.state != UNDECIDED), None)
-                if outside is not None and outside.state == OUTSIDE:
-                    found.append(Edge(point.size(0), side, outside.firms[0], outside.size(0)))
-                elif beyond or side == "below":
-                    found.append(Edge(point.size(0), side))
-    return sorted(found, key=lambda edge: edge.capacity)
+    """The ends of the intervals that have been pinned down: those with a point outside the set close beside them."""
+    decided = [point for point in points if point.state != UNDECIDED]
+    # A scan starts where the flow just fits, unless it has points below that.
+    found = [Edge(points[0].size(0), "below")] if points[0].state == INSIDE else []
+    for low, high in pairwise(decided):
+        if (low.state == INSIDE) != (high.state == INSIDE) and high.size(0) - low.size(0) <= SLIVER * high.size(
+            0
+        ) < math.inf:
+            inside, outside, side = (low, high, "above") if low.state == INSIDE else (high, low, "below")
+            firm, refuted_at = (outside.firms[0], outside.size(0)) if outside.firms else (None, None)
+            found.append(Edge(inside.size(0), side, firm, refuted_at))
+    return found
+
+
+def in_doubt(points: list[Point]) -> bool:
+    """Whether any point is undecided, other than in the sliver at an edge where the gain equals the tolerance."""
+    unsure = [point for point in points if point.state == UNDECIDED]
+    if not unsure or len(points[0].capacity) == 2:
+        return bool(unsure)
+    slivers = [sorted((edge.capacity, edge.refuted_at)) for edge in edges(points) if edge.refuted_at is not None]
+    return not all(any(low < point.size(0) < high for low, high in slivers) for point in unsure)
 
 
 def _tested(probe: Probe, choices: Sequence[Sequence[float]], budget: Budget) -> list[Point]:

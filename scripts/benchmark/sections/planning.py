@@ -137,7 +137,7 @@ def _membership(buses: int) -> tuple[str, str, float]:
 def _expansion(case: Case, options: dict[str, Any]) -> tuple[str, str, float]:
     from cournet.studies.planning.expansion import expand
 
-    result, seconds = timed(lambda: expand(case, time_limit=90, **options))
+    result, seconds = timed(lambda: expand(case, time_limit=300, **options))
     certified = sum(node.status == "equilibrium" for node in result.nodes)
     costs = f"cost {number(result.cost or 0)}, bound {number(result.bound or 0)}"
     return result.status, f"{costs}; {result.rows:,} rows; {certified} of {len(result.nodes)} nodes certified", seconds

@@ -59,7 +59,7 @@ def test_without_discounting_each_line_is_enlarged_once(fixed_cost):
 def test_discounting_builds_more_often_and_in_smaller_steps():
     steps = [[step.size for step in plan(discount=discount).enlargements] for discount in (1, 0.9, 0.8)]
     assert len(steps[0]) < len(steps[1]) < len(steps[2])
-    assert max(steps[0]) > max(steps[1]) > max(steps[2])
+    assert np.mean(steps[0]) > np.mean(steps[1]) > np.mean(steps[2])
 
 
 @pytest.mark.parametrize(
