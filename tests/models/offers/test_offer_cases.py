@@ -33,7 +33,7 @@ BAD = [
     ("link-charges", "plant.G5.bus=north", "either plants or a price"),
     ("link-charges", "plant.G5.bus=nort", "did you mean 'north'"),
     ("link-charges", "plant.G1.cost_slope=1", "assumes constant marginal costs"),
-    ("link-charges", "right.A.quantity=1", "rights add up to link_capacity"),
+    ("link-charges", "model=rights right.A.quantity=1", "rights add up to link_capacity"),
     ("link-charges", "benefit_rate=2", "at most 1"),
     ("link-tax", "rival.2.price=-1", "rival row 2: price: goes from 0 to -1"),
     ("link-withholding", "demand.high=none", "a uniform distribution needs it"),

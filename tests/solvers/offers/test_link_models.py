@@ -36,6 +36,10 @@ def test_a_cost_above_the_benefit_or_a_link_that_nobody_uses_is_not_recoverable(
     assert "not recoverable by the output scheme" in " ".join(result.notes)
 
 
+def test_charges_follow_the_link_capacity_whatever_rights_are_held():
+    assert values(solve("link-charges", "link_capacity=40").incremental_output) == [0, 40, 0]
+
+
 def test_given_rates_leave_a_shortfall_and_offers_change_the_declared_benefit():
     result = solve("link-charges", "output_rate=4", "plant.G3.offer=35")
     assert result.schemes["output"].shortfall == 720
