@@ -18,6 +18,9 @@ CYCLE = 1e-3
 PATIENCE, PROGRESS = 6, 0.9
 """Gains have stopped falling when none of so many rounds has cut the least gain so far to this share."""
 
+UNMOVED = 1e-9
+"""An exact point this close, relative to the power scale, is not worth a second certificate."""
+
 PARALLEL = 0.9999
 """Two steps whose cosine exceeds this are a creep in one direction."""
 
@@ -129,11 +132,16 @@ def _together(referee: Referee, q: Floats, responses: dict[int, Response]) -> Fl
 def polished(referee: Referee, found: Assessment, budget: Budget) -> Assessment:
     """Gains within tolerance leave outputs loose by its square root. Give the exact point, if that is certified too."""
     market = referee.market
-    if market.case.has_losses or len(found.responses) < len(market.firms):
+    if len(found.responses) < len(market.firms):
         return found
-    replies = [response.clearing.q if response.clearing else found.q for _, response in sorted(found.responses.items())]
-    exact = market.derived(Game).exact_point(replies, found.q)
-    if exact is None or np.abs(exact - found.q).max() <= 1e-10 * market.power_scale:
+    if market.case.has_losses:
+        from cournet.solvers.losses.equilibrium import exact_point
+
+        exact = exact_point(market, found.q, budget)
+    else:
+        replies = [reply.clearing.q if reply.clearing else found.q for _, reply in sorted(found.responses.items())]
+        exact = market.derived(Game).exact_point(replies, found.q)
+    if exact is None or np.abs(exact - found.q).max() <= UNMOVED * market.power_scale:
         return found
     sharper = referee.assess(exact, budget, give_up_above=0.0)
-    return sharper if sharper.status == found.status and not sharper.largest_gain > found.largest_gain else found
+    return sharper if sharper.status in (found.status, "equilibrium") else found

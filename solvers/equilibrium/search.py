@@ -1,7 +1,7 @@
 """The methods `auto`, `sequential` and `diagonalization`: dynamics from several starts, ending in a certificate."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 import numpy as np
@@ -40,10 +40,11 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        """Whether to stop: at an equilibrium, where a local engine sees no deviation, or out of time."""
+        """Whether to stop: at an equilibrium, where no deviation is seen and no proof can be had, or out of time."""
         if self.best is None:
             return False
-        unprovable = self.options.engine == "nlp" and self.best.status == "undecided"
+        may_lack_bounds = self.options.engine == "nlp" or self.market.case.has_losses
+        unprovable = may_lack_bounds and self.best.status == "undecided"
         return self.best.status == "equilibrium" or unprovable or self.budget.expired
 
     def consider(self, q: Floats, *, settled: bool = False) -> None:
@@ -74,23 +75,29 @@ class Search:
         return self.best
 
     def _starts(self, competitive: Floats) -> Iterator[Floats]:
-        market = self.market
+        """The points to play from. On the way, `auto` verifies the candidates that need no play."""
+        market, auto = self.market, self.options.method == "auto"
+        if auto and market.case.has_losses:
+            from cournet.solvers.losses import equilibrium
+
+            self._try(equilibrium.candidates(market, self.options, self.budget))
         if self.options.start is not None:
             yield market.profile(self.options.start)
         plain = plain_starts(market, competitive, self.options.seed)
-        chains = () if market.case.has_losses else candidates(market, competitive)
-        if self.options.method == "auto":
-            last = None
-            for last, consistent in chains:
-                if consistent:
-                    self.consider(last)
-                if self.finished:
-                    break
-            yield from () if last is None else (last,)
+        chains = [] if market.case.has_losses else list(candidates(market, competitive))
+        if auto:
+            self._try(q for q, consistent in chains if consistent)
+            yield from (q for q, _ in chains[-1:])
         else:
             yield next(plain)
-            yield from (q for q, _ in islice(chains, 1))
+            yield from (q for q, _ in chains[:1])
         yield from plain
+
+    def _try(self, profiles: Iterable[Floats]) -> None:
+        for q in profiles:
+            self.consider(q)
+            if self.finished:
+                break
 
     @property
     def _large(self) -> bool:
@@ -118,9 +125,8 @@ class Search:
             self.consider(run.settled, settled=True)
         shortlist = {q.tobytes(): q for _, q in sorted(run.visits, key=lambda visit: visit[0])}
         centre = [np.mean(run.cycle, axis=0)] if run.cycle else []
-        for q in chain(islice(shortlist.values(), SHORTLIST), centre):
-            if not self.finished:
-                self.consider(q)
+        if not self.finished:
+            self._try(chain(islice(shortlist.values(), SHORTLIST), centre))
 
 
 def _rank(found: Assessment) -> tuple[int, float]:

@@ -4,7 +4,7 @@ import importlib
 import json
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -112,27 +112,27 @@ class Result(Record):
         return row
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form. An infinite number becomes null."""
-        body = {entry.name: plain(getattr(self, entry.name)) for entry in fields(self)}
-        definition = body.pop("definition")
+        """The JSON form. An infinite number becomes null or, in the case's definition, "inf", which reads back."""
+        body = {entry.name: plain(self[entry.name]) for entry in fields(self) if entry.name != "definition"}
+        definition = plain(self.definition, str)
         return {"format": self.format, "kind": self.kind} | body | ({"definition": definition} if definition else {})
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, infinite: Callable[[float], str | None] = lambda _: None) -> Any:
     """A value as JSON can hold it."""
     if isinstance(value, float):
-        return float(value) + 0.0 if math.isfinite(value) else None
+        return float(value) + 0.0 if math.isfinite(value) else infinite(value)
     if isinstance(value, Result):
         return value.to_dict()
     if is_dataclass(value):
         return {entry.name: plain(getattr(value, entry.name)) for entry in fields(value)}
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: plain(item, infinite) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [plain(item, infinite) for item in value]
     return plain(value.tolist()) if hasattr(value, "tolist") else value
 
 
