@@ -16,10 +16,12 @@ from cournet.solvers.losses.incumbent import UNFINISHED, Incumbent
 from cournet.solvers.losses.spatial import Goal
 from cournet.solvers.response.response import Response
 
+_BEST_FIRST = {"nodeselection/bfs/stdpriority": 10**6, "nodeselection/bfs/maxplungedepth": 0}
+
 TACTICS: tuple[dict[str, Any], ...] = (
-    {"propagating/obbt/freq": 1},
-    {"propagating/obbt/freq": 3, "numerics/dualfeastol": 1e-9},
-    {"propagating/obbt/freq": 1, "numerics/feastol": 1e-8},
+    _BEST_FIRST | {"propagating/obbt/freq": 1},
+    _BEST_FIRST | {"propagating/obbt/freq": 3, "numerics/feastol": 1e-8},
+    {"propagating/obbt/freq": 1, "numerics/dualfeastol": 1e-9},
 )
 """SCIP's settings for one round after another. A search that stalls under one often ends at once under the next."""
 
@@ -129,7 +131,7 @@ class Proof:
                 return
             proved = found.finished and math.isfinite(found.bound)
             best.follow(found.values, (found.bound - 2 * margin) * money if proved else -math.inf)
-            if math.isinf(found.bound):
+            if found.finished and not proved:
                 best.try_edges_near(found.values)
             if not found.finished or found.bound - best.profit / money <= AUDIT * margin:
                 return

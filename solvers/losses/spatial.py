@@ -3,6 +3,7 @@
 import math
 import os
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -18,6 +19,9 @@ from cournet.solvers.losses.system import System
 FEASIBLE = 1e-9
 """SCIP's tolerance on every constraint. Its default of 1e-6 would use up the whole tolerance of a certificate."""
 
+PATIENCE = 10.0
+"""Processor time is checked between nodes. A node that never ends is stopped after this multiple of it on the clock."""
+
 _SETTINGS = {
     "numerics/feastol": FEASIBLE,
     "numerics/epsilon": 1e-11,
@@ -28,7 +32,6 @@ _SETTINGS = {
     "lp/checkprimfeas": False,
     "lp/checkdualfeas": False,
     "misc/catchctrlc": False,
-    "timing/clocktype": 1,
     # With presolve off, symmetry handling has cut off the optimum.
     "misc/usesymmetry": 0,
 }
@@ -55,7 +58,7 @@ class Search:
     bound: float
     """No feasible point exceeds it: inf if nothing was proved."""
     values: Floats | None
-    """Of the watched variables, at the best point found."""
+    """Of the watched variables, at the best point found or, if the search was cut short, in its last relaxation."""
     finished: bool
 
 
@@ -121,10 +124,15 @@ class Model:
             scip.setObjlimit(above)
         if goal.enough > -math.inf:
             scip.setParam("limits/dual", goal.enough)
-        scip.setParams({"limits/absgap": goal.gap, "limits/time": min(goal.seconds, budget.remaining, scip.infinity())})
+        scip.setParams(
+            {"limits/absgap": goal.gap, "limits/time": min(budget.remaining, PATIENCE * goal.seconds, scip.infinity())}
+        )
+        ends = time.process_time() + goal.seconds
+        relaxed: list[float] = []
 
         def poll(solver: Any, _: Any) -> None:
-            if budget.expired:
+            if budget.expired or time.process_time() > ends:
+                relaxed[:] = [solver.getSolVal(None, variable) for variable in watched]
                 solver.interruptSolve()
 
         scip.attachEventHandlerCallback(poll, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED])
@@ -136,7 +144,8 @@ class Model:
         status, bound = scip.getStatus(), scip.getDualbound()
         if status == "infeasible":
             return Search(above, None, finished=True)
-        values = np.array([scip.getVal(variable) for variable in watched]) if scip.getNSols() else None
+        found = [scip.getVal(variable) for variable in watched] if scip.getNSols() else relaxed
+        values = np.array(found) if found and max(map(abs, found)) < 1 / FEASIBLE else None
         finished = status in ("optimal", "gaplimit", "duallimit")
         usable = (finished or status in ("timelimit", "userinterrupt")) and not scip.isInfinity(abs(bound))
         return Search(max(bound, above) if usable else math.inf, values, finished)
