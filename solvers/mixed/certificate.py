@@ -25,9 +25,10 @@ def mixed_certificate(
         shown |= expected_fields(market, found.mixture)
     if mixes:
         shown |= _mixed_wording(market, found, shown)
-    if searched and found.status in ("refuted", "undecided"):
+    if searched and (found.status == "refuted" or (found.status == "undecided" and budget.stopped)):
         shown |= _unfinished(found, shown, budget)
-    return MixedCertificate(**shown | {"seconds": budget.elapsed})
+    shown["seconds"] = budget.elapsed
+    return MixedCertificate(**shown)
 
 
 def _mixed_wording(market: Market, found: MixedAssessment, shown: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 from cournet.models.errors import InputError
 from cournet.models.market import Market
 from cournet.solvers.budget import Budget
-from cournet.solvers.equilibrium.assess import assess
+from cournet.solvers.equilibrium.assess import Assessment, assess
 from cournet.solvers.equilibrium.certificate import STOPPED, pivotal_verdict
 from cournet.solvers.equilibrium.pure import no_dispatch
 from cournet.solvers.equilibrium.search import ROUNDS, Search
@@ -35,19 +35,30 @@ def solve_mixed(market: Market, options: Options, budget: Budget) -> Certificate
     start = pure.run()
     if start is None:
         return no_dispatch(market, budget, options.method)
-    if start.status == "undecided" and pure.budget.expired:
-        start = pure.referee.assess(start.q, budget)
+    start, notes = _settled(pure, start, budget)
     found, method = MixedAssessment.of_pure(market, start), options.method
-    pivotal: set[int] = set()
     if start.status in ("refuted", "undecided") and not budget.expired:
         search = MixedSearch(market, options, budget, found)
-        found = search.run(q for run in pure.runs for q in run.cycle)
-        method, pivotal = "double oracle", search.pivotal
+        found, method = search.run(q for run in pure.runs for q in run.cycle), "double oracle"
+        if search.pivotal and found.status != "equilibrium":
+            notes.append(f"Against other profiles, p{pivotal_verdict(market, list(search.pivotal))[1:]}")
     result = mixed_certificate(market, found, options, budget, method, searched=True)
-    if pivotal and result.exit_code:
-        result = replace(result, notes=[*result.notes, f"At other profiles: {pivotal_verdict(market, list(pivotal))}"])
     pure_gain = (found if found.mixture.combination_count == 1 else start).largest_gain
-    return replace(result, pure_gain=pure_gain if math.isfinite(pure_gain) else None)
+    return replace(result, notes=result.notes + notes, pure_gain=pure_gain if math.isfinite(pure_gain) else None)
+
+
+def _settled(pure: Search, best: Assessment, budget: Budget) -> tuple[Assessment, list[str]]:
+    """The best pure profile once everything that a plain `solve` tries has been tried, and what that proved."""
+    if best.status == "undecided" and pure.budget.expired and not budget.expired:
+        best = pure.referee.assess(best.q, budget)
+    if best.status == "equilibrium" or pure.options.method != "auto":
+        return best, []
+    from cournet.solvers.enumeration.entry import settle
+
+    settled = settle(pure.market, pure.options, pure.budget, best)
+    if settled is not None and settled.status == "equilibrium":
+        return pure.referee.assess(pure.market.profile(settled.output), budget), []
+    return best, [] if settled is None else ["It is proved that no pure equilibrium exists."]
 
 
 def verify_mixed(market: Market, strategy: Strategy, options: Options, budget: Budget) -> Certificate:

@@ -23,8 +23,9 @@ SAME_PEAK = 1e-6
 SETTLED = 1e-12
 """A scaled gain or residual this small is rounding error."""
 
-ATTEMPTS = 14
-SETBACKS = 3
+ATTEMPTS, SETBACKS = 14, 3
+"""How often the regimes are read off afresh, and how often a step that raised the gain is halved."""
+
 NEWTON_STEPS = 10
 
 

@@ -13,12 +13,14 @@ from itertools import combinations
 import numpy as np
 
 from cournet.models.arrays import Floats, Indices
+from cournet.models.errors import SolverError
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.local import Game
 from cournet.solvers.mixed.mixture import Mixture
 from cournet.solvers.mixed.payoffs import port_prices, positions_and_costs
 
 NEWTON_STEPS = 6
+"""The pool changes every round, so a game that takes more is not worth solving exactly."""
 
 BYSTANDERS = 32
 """The firms outside a pair are thinned to this many combinations while the pair's payoffs are worked out."""
@@ -59,7 +61,10 @@ def solve_polymatrix(payoff: Floats, firm: Indices, prior: Floats) -> Floats | N
     complementary to x and v. The covering vector (C prior, 1) makes Lemke's path start at the best replies to the
     prior, so that it tends to end at an equilibrium near it (van den Elzen and Talman's tracing procedure).
     """
-    from quantecon.optimize import PivOptions, lcp_lemke
+    try:
+        from quantecon.optimize import PivOptions, lcp_lemke
+    except (ImportError, RuntimeError) as error:  # Numba raises the latter if it has nowhere to keep compiled code.
+        raise SolverError(f"quantecon cannot be loaded: {error}; install it, or set NUMBA_CACHE_DIR") from None
 
     member = (firm == np.arange(firm.max() + 1)[:, None]).astype(float)
     cost = np.empty_like(payoff)

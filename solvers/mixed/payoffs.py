@@ -5,7 +5,7 @@ Choices are the steps s of `Game`, and everything is scaled as in the dispatch's
 
 import numpy as np
 
-from cournet.models.arrays import Floats, Indices
+from cournet.models.arrays import Flags, Floats, Indices
 from cournet.solvers.dispatch.program import EXACT, FIRST_PORT, PERTURBED
 from cournet.solvers.dispatch.regime import Breakdown, Regime
 from cournet.solvers.dispatch.walk import Blocked
@@ -34,20 +34,19 @@ def _grouped(game: Game, z: Floats, pending: Indices) -> tuple[list[tuple[Regime
         try:
             regime = game.walker.locate(points[probe])
         except (Blocked, Breakdown) as failure:
-            regime = None
-            alike = points @ failure.normal < failure.level if isinstance(failure, Blocked) else pending < 0
-        else:
-            alike = _within(regime, points)
-        alike[probe] = True
-        if regime is None:
+            alike = np.arange(len(points)) == probe
+            if isinstance(failure, Blocked):
+                alike |= points @ failure.normal < failure.level
             lost.append(pending[alike])
         else:
+            alike = _within(regime, points)
+            alike[probe] = True
             groups.append((regime, pending[alike]))
         pending = pending[~alike]
     return groups, np.concatenate(lost)
 
 
-def _within(regime: Regime, z: Floats) -> np.ndarray:
+def _within(regime: Regime, z: Floats) -> Flags:
     """Which rows lie in the regime. Only the limits that their bounding box reaches are tested."""
     low, high, slopes = z.min(axis=0), z.max(axis=0), regime.values[:, FIRST_PORT:]
     least, most = regime.least[:, PERTURBED] - INSIDE, regime.most[:, PERTURBED] + INSIDE

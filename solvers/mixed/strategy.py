@@ -14,7 +14,7 @@ from cournet.solvers.mixed.mixture import Mixture
 from cournet.solvers.mixed.results import Play
 from cournet.solvers.results.base import plain
 
-SUM_SLACK = 1e-5
+SUM_SLACK = 5e-5
 """How far a firm's probabilities may add up from 1: the rounding of figures copied from a printed table."""
 
 MOST_COMBINATIONS = 20_000
