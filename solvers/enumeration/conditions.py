@@ -17,6 +17,12 @@ from cournet.solvers.enumeration.linear import FEASIBLE, Endless, Linear
 from cournet.solvers.geometry.cells import CONSTANT
 from cournet.solvers.geometry.qp import FAR
 
+BAND = 4 * FEASIBLE
+"""Branches meet this far from a limit, so that where many limits coincide only one branch has solutions."""
+
+_CLOSED, _APART = 0, 1
+"""A branch has two sets of bounds: with limits reached exactly, for its solutions, and within BAND, for the search."""
+
 _Choice = tuple[tuple[int, float, float], ...]
 """New bounds on some variables."""
 
@@ -37,17 +43,17 @@ class Conditions:
     def solutions(self, chart: Chart) -> Iterator[Hull]:
         """Polytopes whose union holds every solution that belongs to the regime. They may overlap, or be weighted."""
         self._load(chart)
-        bounds = self._bounds
         if self._contested(chart):
             self.doubt = "firms that cannot avoid a jump in prices are on opposite sides of it"
         size, walls = self._size, len(chart.offsets)
-        stack: list[tuple[Floats, np.ndarray, Floats | None]] = [(bounds, self._open, None)]
+        stack: list[tuple[Floats, np.ndarray, Floats | None]] = [(np.array([self._bounds] * 2), self._open, None)]
         while stack:
             bounds, undecided, point = stack.pop()
-            if point is None and (point := self._solve(bounds)) is None:
+            if point is None and (point := self._solve(bounds[_APART])) is None:
                 continue
             if not undecided.any():
-                yield self._leaf(bounds, point)
+                exact = self._solve(bounds[_CLOSED])
+                yield self._leaf(bounds[_APART], point) if exact is None else self._leaf(bounds[_CLOSED], exact)
                 continue
             s, net, slack = point[:size], point[size : 2 * size], point[2 * size : 2 * size + walls]
             pushed = np.bincount(self._wall_of, point[2 * size + walls :], walls)
@@ -56,22 +62,27 @@ class Conditions:
             pair = int(np.where(undecided, unmet, -np.inf).argmax())
             undecided = undecided.copy()
             undecided[pair] = False
-            for choice in self._choices(pair):
-                narrowed, holds = bounds.copy(), True
-                for variable, least, most in choice:
-                    narrowed[:, variable] = least, most
-                    holds = holds and least - FEASIBLE <= point[variable] <= most + FEASIBLE
+            for closed, apart in zip(self._choices(pair, 0.0), self._choices(pair, BAND), strict=True):
+                narrowed = bounds.copy()
+                for kind, choice in ((_CLOSED, closed), (_APART, apart)):
+                    for variable, least, most in choice:
+                        narrowed[kind, :, variable] = least, most
+                holds = all(least - FEASIBLE <= point[at] <= most + FEASIBLE for at, least, most in apart)
                 stack.append((narrowed, undecided, point if holds else None))
 
-    def _choices(self, pair: int) -> list[_Choice]:
-        """A step is at its top, at its bottom or at its best; a wall is reached, or has no multipliers."""
+    def _choices(self, pair: int, band: float) -> list[_Choice]:
+        """A step is at its top, at its bottom or at its best; a wall is reached, or has no multipliers.
+
+        A limit counts as reached within `band` of it.
+        """
         size, inf = self._size, np.inf
         if pair >= size:
-            multipliers = size + len(self._open) + np.flatnonzero(self._wall_of == pair - size)
-            return [((size + pair, 0, 0),), tuple((variable, 0, 0) for variable in multipliers.tolist())]
+            multipliers = (size + len(self._open) + np.flatnonzero(self._wall_of == pair - size)).tolist()
+            return [((size + pair, 0, band),), ((size + pair, band, inf), *((at, 0, 0) for at in multipliers))]
         net, width = size + pair, self._width[pair]
-        top: list[_Choice] = [((pair, width, width), (net, 0, inf))] if width < inf else []
-        return [*top, ((pair, 0, 0), (net, -inf, 0)), ((net, 0, 0),)]
+        band = min(band, width / 2)
+        top: list[_Choice] = [((pair, width - band, width), (net, 0, inf))] if width < inf else []
+        return [*top, ((pair, 0, band), (net, -inf, 0)), ((pair, band, width - band), (net, 0, 0))]
 
     def _load(self, chart: Chart) -> None:
         game, walls = chart.game, len(chart.offsets)

@@ -15,11 +15,15 @@ _SETTINGS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
+    "simplex_strategy": 1,
     "simplex_scale_strategy": 0,
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": FEASIBLE,
     "dual_feasibility_tolerance": FEASIBLE,
 }
+
+_RESCUES = (("simplex_strategy", 1), ("simplex_strategy", 4), ("simplex_scale_strategy", 2))
+"""Where the dual simplex method fails: the same afresh, then the primal, then with scaling."""
 
 
 class Endless(Exception):
@@ -53,8 +57,8 @@ class Linear:
             costs = np.zeros(self._aimed) if direction is None else -direction
             highs.changeColsCost(len(costs), self._columns[: len(costs)], costs)
             self._aimed = 0 if direction is None else len(costs)
-        for _ in range(2):
-            highs.run()
+        for rescue in (None, *_RESCUES):
+            self._run(rescue)
             status = highs.getModelStatus()
             if status == known.kOptimal:
                 return np.array(highs.getSolution().col_value)
@@ -62,5 +66,13 @@ class Linear:
                 return None
             if status == known.kUnbounded:
                 raise Endless
-            highs.clearSolver()
         raise Breakdown("a linear programme could not be solved")
+
+    def _run(self, rescue: tuple[str, int] | None) -> None:
+        """Solve from the last basis or, with one setting changed, from scratch."""
+        if rescue is not None:
+            self._highs.clearSolver()
+            self._highs.setOptionValue(*rescue)
+        self._highs.run()
+        if rescue is not None:
+            self._highs.setOptionValue(rescue[0], _SETTINGS[rescue[0]])

@@ -5,6 +5,7 @@
 3. Each corner is verified. A deviation that refutes one is turned into a cut (moves.py), until all are certified.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -19,7 +20,7 @@ from cournet.solvers.enumeration.conditions import Conditions
 from cournet.solvers.enumeration.endless import coordinates, finite_part, has_end
 from cournet.solvers.enumeration.hull import THIN, Hull
 from cournet.solvers.enumeration.kinks import trimmed
-from cournet.solvers.enumeration.moves import Move, pivotal_move, profitable_move
+from cournet.solvers.enumeration.moves import pivotal_move, profitable_move
 from cournet.solvers.equilibrium.assess import Assessment, Referee
 
 CUT_SHARE = 0.01
@@ -31,14 +32,20 @@ ROUNDING = 1e-11
 PIVOTAL_STAKE = 2e-8
 """A firm with a smaller stake than this in prices that run away is not proved to be pivotal."""
 
+RECENT, SURE = 2, 1e4
+"""The latest deviations are tried before a profile is verified. They must gain this multiple of a cut's level."""
+
 INWARD = 1e-6
 """A refuted corner is tried again this far inside its polytope, clear of any jump on the boundary."""
 
-CURVED = 16
+CURVED = 12
 """A polytope that has been cut this often, and holds equilibria, is taken to enclose a set with a curved boundary."""
 
 MOST_CUTS = 60
-BISECTIONS = 6
+
+RETREATS = (0.0, 0.003, 0.02, 0.1, 0.4)
+"""The shares of the way from a refuted corner to a certified point at which a sample is looked for."""
+
 REPORT_EVERY = 2000
 
 UNDECIDED = "a profile that meets the local conditions could be neither certified nor refuted"
@@ -75,6 +82,7 @@ class Survey:
         self.work = 0
         self.assessed: dict[bytes, Assessment] = {}
         self._most_work = most_work
+        self._recent: deque[Assessment] = deque(maxlen=RECENT)
         market = referee.market
         self._money = market.power_scale * market.price_scale
         self._fixed = market.profits(market.lower, np.zeros(market.network.size))
@@ -135,14 +143,20 @@ class Survey:
 
     def _tested(self, chart: Chart, hull: Hull, whole: Hull, cuts: int) -> tuple[Piece | None, list[Hull]]:
         """A finished piece, or the parts of `whole` that one more deviation leaves. `hull` is its finite part."""
+        for known in self._recent if cuts < MOST_CUTS else ():
+            if (parts := self._cut(chart, whole, hull.centre, known, SURE)) is not None:
+                return None, parts
+        middle = self._assess(hull.centre)
         if not hull.dimension:
-            found = self._assess(hull.centre)
-            if found.status == "equilibrium":
-                return Piece(hull, [found], [found]), []
-            if not found.pivotal and not self._beats(chart, hull.centre, found):
-                self._suspect(self._unsettled(found))
+            if middle.status == "equilibrium":
+                return Piece(hull, [middle], [middle]), []
+            if not middle.pivotal and not self._beats(chart, hull.centre, middle):
+                self._suspect(_unsettled(middle))
             return None, []
-        probes = [*(self._probe(hull, corner) for corner in hull.corners), (hull.centre, self._assess(hull.centre))]
+        if cuts < MOST_CUTS and (parts := self._cut(chart, whole, hull.centre, middle)) is not None:
+            return None, parts
+
+        probes = [*(self._probe(hull, corner) for corner in hull.corners), (hull.centre, middle)]
         corners = [found for _, found in probes[:-1]]
         certified = [point for point, found in probes if found.status == "equilibrium"]
         if len(certified) == len(probes):
@@ -150,19 +164,31 @@ class Survey:
         if certified and np.ptp(hull.corners, axis=0).max() <= INWARD:
             found = self._assess(certified[0])
             return Piece(Hull.of(certified[0][None]), [found], [found]), []
-        refuted = [(point, found) for point, found in probes if found.pivotal or found.deviators]
-        if cuts < (CURVED if certified else MOST_CUTS):
-            for point, found in sorted(refuted, key=lambda probe: -_severity(probe[1])):
-                move, level = self._move(chart, point, found)
-                if move is not None and move.gain.at(point) > 2 * level:
-                    parts = move.spared(whole, point, level)
-                    if all(part.key != whole.key for part in parts):
-                        return None, parts
-        if cuts < CURVED or not certified:
-            self._suspect(self._unsettled(next(found for _, found in probes if found.status != "equilibrium")))
+        curved = cuts >= CURVED and middle.status == "equilibrium"
+        if not curved:
+            for point, found in sorted(probes, key=lambda probe: -_severity(probe[1])) if cuts < MOST_CUTS else ():
+                if (parts := self._cut(chart, whole, point, found)) is not None:
+                    return None, parts
+            self._suspect(_unsettled(next(found for _, found in probes if found.status != "equilibrium")))
         if not certified:
             return None, []
         return Piece(hull, corners, [self._towards(certified[-1], point) for point, _ in probes[:-1]]), []
+
+    def _cut(self, chart: Chart, hull: Hull, s: Floats, found: Assessment, margin: float = 2.0) -> list[Hull] | None:
+        """What is left after a cut at s by a deviation like the one in `found`. None if that removes nothing."""
+        if found.pivotal:
+            self._spend(len(self.atlas.charts))
+            move, level = pivotal_move(self.atlas, found.pivotal[0], s), PIVOTAL_STAKE
+        elif found.deviators and (reached := found.responses[found.deviators[0]].clearing):
+            self._spend(TRIM_WORK)
+            move = profitable_move(self.atlas, chart, found.deviators[0], s, self.atlas.game.steps(reached.q))
+            level = self._level(found)
+        else:
+            return None
+        if move is None or move.gain.at(s) <= margin * level:
+            return None
+        parts = move.spared(hull, s, level)
+        return None if any(part.key == hull.key for part in parts) else parts
 
     def _probe(self, hull: Hull, corner: Floats) -> tuple[Floats, Assessment]:
         if (found := self._assess(corner)).status == "equilibrium":
@@ -175,19 +201,16 @@ class Survey:
         key = (np.round(s / (0.01 * THIN)) + 0.0).tobytes()
         if key not in self.assessed:
             self._spend(round(VERIFICATION_WORK * bulk(self.atlas.game) ** 1.5))
-            self.assessed[key] = self.referee.assess(self.atlas.game.outputs(s), self.budget, give_up_above=0.0)
+            found = self.referee.assess(self.atlas.game.outputs(s), self.budget, give_up_above=0.0)
+            self.assessed[key] = found
+            if found.status == "refuted":
+                self._recent.appendleft(found)
         return self.assessed[key]
 
     def _towards(self, certified: Floats, corner: Floats) -> Assessment:
-        """The last equilibrium that bisection finds on the way from a certified point to a corner."""
-        if self._assess(corner).status == "equilibrium":
-            return self._assess(corner)
-        for _ in range(BISECTIONS):
-            middle = (certified + corner) / 2
-            certified, corner = (
-                (middle, corner) if self._assess(middle).status == "equilibrium" else (certified, middle)
-            )
-        return self._assess(certified)
+        """An equilibrium near a corner, on the way from there to a certified point."""
+        tried = (self._assess(corner + share * (certified - corner)) for share in RETREATS)
+        return next((found for found in tried if found.status == "equilibrium"), self._assess(certified))
 
     def _level(self, found: Assessment) -> float:
         return max(CUT_SHARE * found.allowed / self._money, ROUNDING)
@@ -200,19 +223,10 @@ class Survey:
             for firm in found.deviators
         )
 
-    def _move(self, chart: Chart, s: Floats, found: Assessment) -> tuple[Move | None, float]:
-        """The deviation that refutes s, extended to its neighbours, and the gain above which it may cut."""
-        if found.pivotal:
-            self._spend(len(self.atlas.charts))
-            return pivotal_move(self.atlas, found.pivotal[0], s), PIVOTAL_STAKE
-        firm = found.deviators[0]
-        reached = found.responses[firm].clearing
-        target = s if reached is None else self.atlas.game.steps(reached.q)
-        return profitable_move(self.atlas, chart, firm, s, target), self._level(found)
 
-    def _unsettled(self, found: Assessment) -> str:
-        return UNDECIDED if found.status == "undecided" else UNSETTLED
+def _unsettled(found: Assessment) -> str:
+    return UNDECIDED if found.status == "undecided" else UNSETTLED
 
 
 def _severity(found: Assessment) -> float:
-    return np.inf if found.pivotal else found.found_gain(found.deviators[0])
+    return np.inf if found.pivotal else max(map(found.found_gain, found.deviators), default=0.0)
