@@ -37,6 +37,9 @@ SMALLEST_PROFIT = 0.1
 AUDIT = 1e3
 """The search must keep the points within this many margins under the best known profit. If it loses them, it erred."""
 
+CLOSED = 24
+"""A bound within this many margins of the best profit ends the proof: it is three fifths of the allowed gain."""
+
 MOST_WITNESSES = 6
 
 _UNREALISED = "the bound comes from a stationary dispatch that is not the cheapest, or from a tie in prices"
@@ -73,7 +76,7 @@ class Proof:
         bound = self._bound()
         note = _UNREALISED if self._unrealised else UNFINISHED
         if self._is_closed(bound):
-            note = _TOO_FINE if self._margin > self._gap else ""
+            note = _TOO_FINE if self._margin > self._gap / 2 else ""
         return best.answer(bound if math.isfinite(bound) else None, note)
 
     @property
@@ -101,7 +104,7 @@ class Proof:
         return self.best.pivotal or self.budget.expired or not self._seconds_left or self._is_closed(self._bound())
 
     def _is_closed(self, bound: float) -> bool:
-        return bound - self.best.profit <= 8 * self._margin
+        return bound - self.best.profit <= CLOSED * self._margin
 
     def _is_open(self, part: Part) -> bool:
         return not self._is_closed(self._bounds[part])
@@ -122,7 +125,8 @@ class Proof:
         best, money = self.best, self.land.money
         while not self._is_over:
             known, margin = best.profit / money, self._margin / money
-            goal = Goal(2 * margin, known - AUDIT * margin, known + 2 * margin, min(seconds, self._seconds_left))
+            above, enough, tolerable = (known + margins * margin for margins in (-AUDIT, 2, CLOSED - 2))
+            goal = Goal(2 * margin, above, enough, tolerable, min(seconds, self._seconds_left))
             model = self._model()
             model.scip.setParams(tactics)
             found = search_profit(model, part, self._witnesses, goal, self.budget)

@@ -19,6 +19,11 @@ from cournet.solvers.losses.system import System
 FEASIBLE = 1e-9
 """SCIP's tolerance on every constraint. Its default of 1e-6 would use up the whole tolerance of a certificate."""
 
+LOSS_SCALE = 100.0
+"""Losses are about a hundredth of flows. Magnified, they are held to the same relative tolerance."""
+
+CRAWL_NODES = 120
+
 PATIENCE = 10.0
 """Processor time is checked between nodes. A node that never ends is stopped after this multiple of it on the clock."""
 
@@ -47,6 +52,8 @@ class Goal:
     gap: float
     above: float = -math.inf
     enough: float = -math.inf
+    tolerable: float = -math.inf
+    """A bound that will do once the search has begun to crawl, as it does near the limit of its precision."""
     seconds: float = math.inf
     """Of processor time, so that a busy machine proves as much as an idle one."""
 
@@ -99,8 +106,9 @@ class Model:
             if lost is not None:
                 coefficient, flow = lost
                 if flow.ptr() not in squares:
-                    squares[flow.ptr()] = self.variable(0)
-                    self.scip.addCons(squares[flow.ptr()] == coefficient * flow * flow)
+                    magnified = self.variable(0)
+                    self.scip.addCons(magnified == LOSS_SCALE * coefficient * flow * flow)
+                    squares[flow.ptr()] = magnified / LOSS_SCALE
                 rows[row] -= squares[flow.ptr()]
                 self.bus_losses[row] = self.bus_losses.get(row, 0) + squares[flow.ptr()]
         for total, constant in zip(rows, constants.tolist(), strict=True):
@@ -131,7 +139,8 @@ class Model:
         relaxed: list[float] = []
 
         def poll(solver: Any, _: Any) -> None:
-            if budget.expired or time.process_time() > ends:
+            crawling = solver.getNNodes() > CRAWL_NODES and solver.getDualbound() <= goal.tolerable
+            if crawling or budget.expired or time.process_time() > ends:
                 relaxed[:] = [solver.getSolVal(None, variable) for variable in watched]
                 solver.interruptSolve()
 
