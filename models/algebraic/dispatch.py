@@ -87,6 +87,8 @@ def network_model(market: Market, q: Floats, scale: Scale = PHYSICAL) -> pyo.Con
     for reference in network.references.tolist():
         model.angle[case.buses[reference].name].fix(0.0)
 
+    sent = [line.name for line in case.lines if line.loss and case.loss_model == "sent"]
+    model.magnitude = pyo.Expression(sent, rule=lambda _, line: abs(model.flow[line]))
     _add_balances(model, market, scale)
     model.kirchhoff = pyo.Constraint(model.lines)
     for line, shift in zip(case.lines, (network.shift / (scale.reactance * scale.power)).tolist(), strict=True):
@@ -118,7 +120,7 @@ def _add_balances(model: pyo.ConcreteModel, market: Market, scale: Scale) -> Non
         supply[line.to_bus].append(flow)
         if loss:
             # Under "sent" the whole loss falls at the receiving end: (f^2 + f|f|) / 2 is f^2 for f > 0, and else 0.
-            skew = flow * abs(flow) if case.loss_model == "sent" else 0
+            skew = flow * model.magnitude[line.name] if case.loss_model == "sent" else 0
             supply[line.from_bus].append(-loss / 2 * (flow**2 - skew))
             supply[line.to_bus].append(-loss / 2 * (flow**2 + skew))
     model.balance = pyo.Constraint(model.buses)

@@ -86,7 +86,7 @@ def _add_flow_optimality(model: pyo.ConcreteModel, market: Market, scale: Scale)
             continue
         value = end - start
         if line.loss:
-            skew = abs(flow) if market.case.loss_model == "sent" else 0
+            skew = model.magnitude[line.name] if market.case.loss_model == "sent" else 0
             value -= line.loss * scale.power * (start * (flow - skew) + end * (flow + skew))
         loop = line.reactance / scale.reactance * model.loop_price[line.name]
         model.flow_optimality[line.name] = value - loop - _net_multiplier(model, ("line", line.name, 0)) == 0

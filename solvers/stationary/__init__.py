@@ -1,0 +1,1 @@
+"""Local methods: points at which the firms' first-order conditions hold, found by Ipopt."""
