@@ -44,7 +44,7 @@ def nodal_prices(regime: Regime, z: Floats, preferences: Callable[[], list[Float
     lines = np.flatnonzero((at_lower | at_upper)[size:])
     rows = np.append(np.arange(islands), lines + islands)
     over_blocks = program.block_rows(rows)
-    directions = _null_space(over_blocks[:, ~(at_lower | at_upper)[:size]].T)
+    directions = null_space(over_blocks[:, ~(at_lower | at_upper)[:size]].T)
     price_moves = program.bus_rows(rows).T @ directions
     if not np.abs(price_moves).max(initial=0) > DEPENDENT:
         return price, True
@@ -56,7 +56,7 @@ def nodal_prices(regime: Regime, z: Floats, preferences: Callable[[], list[Float
     side = np.where(pinned, 0, at_upper[items].astype(int) - at_lower[items])
     room = np.where(state > 0, value - regime.least[:, EXACT], np.where(state < 0, regime.most[:, EXACT] - value, 0))
     keep = (side != 0) & moves.any(axis=1)
-    choice = _Choice(-side[keep, None] * moves[keep], np.maximum(room[items][keep], 0))
+    choice = Choice(-side[keep, None] * moves[keep], np.maximum(room[items][keep], 0))
     if choice.is_single(price_moves):
         return price, True
     for weights in preferences():
@@ -64,13 +64,13 @@ def nodal_prices(regime: Regime, z: Floats, preferences: Callable[[], list[Float
     return price + price_moves @ choice.least_squares(price, price_moves), False
 
 
-def _null_space(matrix: Floats) -> Floats:
+def null_space(matrix: Floats) -> Floats:
     count = matrix.shape[1]
     _, sizes, basis = np.linalg.svd(np.vstack([matrix, np.zeros((count, count))]), full_matrices=False)
     return basis[sizes <= DEPENDENT].T
 
 
-class _Choice:
+class Choice:
     """The polyhedron normals @ t <= offsets, narrowed by one linear objective after another."""
 
     def __init__(self, normals: Floats, offsets: Floats) -> None:

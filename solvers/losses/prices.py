@@ -4,7 +4,7 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.blocks import Kind
-from cournet.solvers.dispatch.prices import _Choice, _null_space
+from cournet.solvers.dispatch.prices import Choice, null_space
 from cournet.solvers.dispatch.program import TIGHT
 from cournet.solvers.dispatch.regime import DEPENDENT
 from cournet.solvers.losses.newton import RIDGE, newton_step
@@ -21,7 +21,7 @@ def nodal_prices(system: System, point: Point, injection: Floats) -> tuple[Float
     if _pins_multipliers(system, jacobian, inner):
         return price, True
     columns = system.dense(jacobian).T
-    directions = _null_space(columns[inner])
+    directions = null_space(columns[inner])
     price_moves = directions[: system.buses]
     if not np.abs(price_moves).max(initial=0) > DEPENDENT:
         return price, True
@@ -30,7 +30,7 @@ def nodal_prices(system: System, point: Point, injection: Floats) -> tuple[Float
     moves = columns @ directions
     moves[np.abs(moves) <= DEPENDENT] = 0
     keep = (side != 0) & moves.any(axis=1)
-    choice = _Choice(-side[keep, None] * moves[keep], np.maximum(-side * gradient, 0)[keep])
+    choice = Choice(-side[keep, None] * moves[keep], np.maximum(-side * gradient, 0)[keep])
     if choice.is_single(price_moves):
         return price, True
     x = np.where(market.blocks.kind == Kind.LINK, 0, v[: system.blocks] * market.power_scale)

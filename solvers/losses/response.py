@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,10 +47,10 @@ def respond(question: Question) -> Response:
 
     spent, started = market.derived(_Spent), time.process_time()
     seconds = max((SLOW_SECONDS - spent.seconds) / 3, QUICK_SECONDS) if unlimited else math.inf
-    if spent.seconds > SLOW_SECONDS / 3 and best.profit - present > 100 * question.gap:
-        # The profile is refuted already, so the time is kept for one that may need a certificate.
-        seconds = QUICK_SECONDS / 4
-    response = Proof(best, budget.share(TIME_SHARE), seconds).run()
+    # Once time is short, it is kept for profiles that are not refuted already.
+    hurried = spent.seconds > SLOW_SECONDS / 3 and best.profit - present > 100 * question.gap
+    response = Proof(best, budget.share(TIME_SHARE), QUICK_SECONDS / 4 if hurried else seconds).run()
     if (taken := time.process_time() - started) > QUICK_SECONDS:
         spent.seconds += taken
-    return response
+    # A weak bound would be remembered, and stand in for the proof when the same question is asked at its answer.
+    return replace(response, bound=None) if hurried and response.note else response
