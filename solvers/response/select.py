@@ -7,7 +7,11 @@ from cournet.solvers.response import regions
 from cournet.solvers.response.response import Question, Response
 
 HAND_OVER = 20_000
-"""With many buses a firm's regimes multiply. After this many, `auto` lets the MIP finish the proof."""
+"""After this many regimes, `auto` lets the MIP finish the proof."""
+
+EARLY_HAND_OVER, MANY_BUSES, MODEST_NETWORK = 200, 4, 200
+"""A firm's regimes multiply with its buses, and the MIP's work grows with the network. So a firm at many buses of a
+modest network is handed over early."""
 
 
 def respond(question: Question) -> Response:
@@ -27,7 +31,10 @@ def respond(question: Question) -> Response:
         return _by_mip(question)
     if engine == "regions":
         return regions.respond(question)
-    first = regions.respond(question, HAND_OVER)
+    market = question.market
+    buses = len(set(market.unit_bus[market.units_of(question.firm)].tolist()))
+    early = buses >= MANY_BUSES and market.network.size <= MODEST_NETWORK
+    first = regions.respond(question, EARLY_HAND_OVER if early else HAND_OVER)
     if not first.note or question.budget.expired:
         return first
     try:
