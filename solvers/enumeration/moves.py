@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cournet.models.arrays import Floats
-from cournet.solvers.enumeration.atlas import ON_WALL, Atlas, Chart
+from cournet.solvers.enumeration.atlas import Atlas, Chart
 from cournet.solvers.enumeration.endless import AT_INFINITY, coordinates, finite_part
 from cournet.solvers.enumeration.hull import Hull
 from cournet.solvers.geometry.qp import Polytope, maximise
@@ -18,6 +18,9 @@ from cournet.solvers.response.space import HAIR, Quadratic
 
 WITHIN = 1e-9
 """A deviation this little outside its regime is in it, as the dispatch itself counts a limit as reached."""
+
+CLEARANCE = 2 * WITHIN
+"""A deviation this far inside a wall is off it. The sliver that this leaves uncut is too thin to count as a piece."""
 
 HELD = 1e-10
 """A deviation this close to a wall or a bound is held there by it."""
@@ -104,7 +107,7 @@ def profitable_move(atlas: Atlas, chart: Chart, firm: int, probe: Floats, target
     present, moves = chart.profit(firm), []
     for other in atlas.around(target[None], slack=HAIR):
         # A firm that is tied down is sure of a regime's prices only if it keeps off the walls that others own.
-        margin = ON_WALL * (atlas.tied_down[firm] & ~other.owned)
+        margin = CLEARANCE * (atlas.tied_down[firm] & ~other.owned)
         if move := _extended(other, firm, probe, other.profit(firm), other.normals, other.offsets - margin):
             gain = move.gain
             net = gain.constant - present.constant, gain.gradient - present.gradient, gain.hessian - present.hessian

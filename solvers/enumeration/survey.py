@@ -13,14 +13,13 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.solvers.budget import Budget
-from cournet.solvers.dispatch.program import TIGHT
 from cournet.solvers.dispatch.regime import Breakdown
 from cournet.solvers.enumeration.atlas import Atlas, Chart, bulk
 from cournet.solvers.enumeration.conditions import Conditions
 from cournet.solvers.enumeration.endless import coordinates, finite_part, has_end
 from cournet.solvers.enumeration.hull import THIN, Hull
 from cournet.solvers.enumeration.kinks import trimmed
-from cournet.solvers.enumeration.moves import pivotal_move, profitable_move
+from cournet.solvers.enumeration.moves import CLEARANCE, pivotal_move, profitable_move
 from cournet.solvers.equilibrium.assess import Assessment, Referee
 
 CUT_SHARE = 0.01
@@ -29,7 +28,7 @@ CUT_SHARE = 0.01
 ROUNDING = 1e-11
 """Nor does it remove those at which the gain, relative to the market's scale, is below this."""
 
-PIVOTAL_STAKE = 2e-8
+PIVOTAL_STAKE = 1e-9
 """A firm with a smaller stake than this in prices that run away is not proved to be pivotal."""
 
 RECENT, SURE = 2, 1e4
@@ -117,7 +116,7 @@ class Survey:
         stack, size = [(first, 0)], len(self.atlas.game.firm)
         while stack:
             hull, cuts = stack.pop()
-            disowned = (chart.excess(*coordinates(hull, size)).min(axis=0) >= -TIGHT) & ~chart.owned
+            disowned = (chart.excess(*coordinates(hull, size)).min(axis=0) >= -2 * CLEARANCE) & ~chart.owned
             if hull.key in seen or disowned.any():
                 continue
             seen.add(hull.key)

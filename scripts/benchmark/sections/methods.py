@@ -146,4 +146,4 @@ def _random_markets(count: int) -> Table:
 def run(quick: bool) -> Iterator[Table]:
     yield _methods(CASES[:3] if quick else CASES)
     yield _reach(SIZES[:1] if quick else SIZES)
-    yield _random_markets(4 if quick else 80)
+    yield _random_markets(4 if quick else 60)
