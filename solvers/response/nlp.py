@@ -19,8 +19,8 @@ from cournet.solvers.stationary import local
 RELAXATIONS = (1e-3, 1e-6, 1e-10)
 """The bounds on slack * multiplier, relative to the market's scale of money, that one start is taken through."""
 
-STARTS = 5
-"""The present outputs, and seeded ones."""
+STARTS = 6
+"""The present outputs, the firm's least outputs (withholding is the usual deviation), and then seeded ones."""
 
 
 def respond(question: Question) -> Response:
@@ -30,7 +30,8 @@ def respond(question: Question) -> Response:
         problems[question.firm] = _Problem(market, question.firm)
     own = market.unit_firm == question.firm
     clearing, profit = question.present, profit_of(question, question.present)
-    for start in islice(chain([question.q], local.starts(market, options.seed)), options.starts or STARTS):
+    starts = chain([question.q, market.lower], local.starts(market, options.seed))
+    for start in islice(starts, options.starts or STARTS):
         if budget.expired:
             break
         q, promised = problems[question.firm].climb(np.where(own, start, question.q), budget)

@@ -21,6 +21,9 @@ ZERO = 1e-11
 MOST_REFINEMENTS = 60
 """Rounds of tangents at one node. Each at least quarters the error, so more would be chasing rounding."""
 
+MOST_STALLS = 50
+"""How many nodes may be split blindly because their LP failed."""
+
 CUTOFF_MARGIN = 1e-4
 """How far the cutoff lies below the best objective: far more than an LP can be out by."""
 
@@ -72,6 +75,7 @@ class Tree:
         self.nodes, self.leaves = 0, 0
         self.violated: Flags = np.zeros(len(self.program.limit), dtype=bool)
         """The pairs that any point has been seen to violate."""
+        self._stalls = 0
         self._order = itertools.count()
         self._far = list(FAR_TANGENTS)
         self._closed = -math.inf
@@ -114,7 +118,9 @@ class Tree:
             if self.relaxation.budget.expired:
                 self._next = inherited, state
                 return
-            undecided = np.flatnonzero(state == OPEN)
+            # A child's LP may be easier. If failures go on, the node is left with the bound that it inherited.
+            self._stalls += 1
+            undecided = np.flatnonzero((state == OPEN) & (self._stalls <= MOST_STALLS))
             verdict = Verdict(inherited, int(undecided[0]) if len(undecided) else None)
         bound = min(inherited, verdict.bound)
         if verdict.pair is not None and bound > self.best.floor:
