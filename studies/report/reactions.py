@@ -4,12 +4,13 @@ import math
 
 from matplotlib.figure import Figure
 
+from cournet.models.arrays import Floats
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.assess import Referee
 from cournet.solvers.options import Options
 from cournet.studies.report.profits import Play
-from cournet.studies.report.style import BLUE, INK, ORANGE, label, legend, new_figure
+from cournet.studies.report.style import BLUE, INK, ORANGE, RED, label, legend, new_figure
 from cournet.studies.report.trace import Curve, trace
 
 LEVELS, LOSSY_LEVELS = 5, 4
@@ -18,8 +19,11 @@ TOLERANCE = 1e-5
 """Of the best responses: finer than a picture can show, and quicker for the engines that search to a gap."""
 
 
-def reaction_figure(plays: list[Play], marks: str, budget: Budget) -> Figure | None:
-    """The curves of the first play's two most interesting firms, with a mark that `marks` names for every play."""
+def reaction_figure(plays: list[Play], marks: str, refuted: list[Floats], budget: Budget) -> Figure | None:
+    """The curves of the first play's two most interesting firms, with a mark that `marks` names for every play.
+
+    `refuted` holds profiles that are stationary and yet no equilibria.
+    """
     play = plays[0]
     market = play.market
     if len(market.firms) < 2:
@@ -55,6 +59,9 @@ def reaction_figure(plays: list[Play], marks: str, budget: Budget) -> Figure | N
             for other_chance, other in each.lotteries[second]:
                 size = 6 + 7 * math.sqrt(chance * other_chance)
                 axes.plot(own.sum(), other.sum(), "o", mfc="none", mec=INK, mew=1.5, ms=size, label=marks)
+    for q in refuted if alone else ():
+        x, y = (q[market.units_of(firm)].sum() for firm in (first, second))
+        axes.plot(x, y, "x", color=RED, ms=9, mew=2, label="Stationary, but refuted")
     axes.set(xlabel=f"Output of {names[0]} (MW)", ylabel=f"Output of {names[1]} (MW)")
     legend(figure)
     return figure

@@ -14,7 +14,8 @@ from cournet.solvers.budget import Budget
 from cournet.solvers.enumeration.results import Equilibria
 from cournet.solvers.mixed.results import MixedCertificate
 from cournet.solvers.results.base import Result
-from cournet.solvers.results.market import BestResponse, Certificate, MarketResult
+from cournet.solvers.results.market import BestResponse, Certificate, MarketResult, Outcome
+from cournet.solvers.stationary.results import StationaryResult
 from cournet.studies.compare import Comparison
 from cournet.studies.report.behaviours import comparison_figures, trade_figure
 from cournet.studies.report.chance import spread_figure, strategy_figure
@@ -86,9 +87,9 @@ def _describe_market(content: Content, result: MarketResult, budget: Budget) -> 
         content.add("trade", trade_figure(result))
     if isinstance(result, Certificate | BestResponse) and _is_nodal_game(result, market):
         _add_incentives(content, result, market, budget)
-    if result.competitive is not None and result.markup:
+    if benchmark := _benchmark(result):
         fixed_demand = case.price_cap is None and any(bus.demand > 0 and not bus.demand_slope for bus in case.buses)
-        content.add("welfare", welfare_figure(result, result.competitive, fixed_demand))
+        content.add("welfare", welfare_figure(result, benchmark, fixed_demand))
     if market.firms:
         firms = standings(market, result)
         content.add("concentration", concentration_figure(firms))
@@ -101,8 +102,14 @@ def _describe_market(content: Content, result: MarketResult, budget: Budget) -> 
         )
 
 
+def _benchmark(result: MarketResult) -> Outcome | None:
+    """The competitive market, unless the result is that market."""
+    other = result.competitive
+    return None if other is None or (other.output, other.price) == (result.output, result.price) else other
+
+
 def _add_highlights(content: Content, result: MarketResult) -> None:
-    benchmark = result.competitive if result.markup else None
+    benchmark = _benchmark(result)
     if result.mean_price is not None:
         against = f"{rounded(benchmark.mean_price)} under competition" if benchmark and benchmark.mean_price else ""
         content.highlights["Mean price"] = rounded(result.mean_price), against
@@ -132,7 +139,9 @@ def _add_incentives(content: Content, result: Certificate | BestResponse, market
         wanted["reactions"] = "reaction curves"
         plays = [_play(found, market) for found in result.equilibria] if isinstance(result, Equilibria) else []
         marks = _MARKS.get(result.status, "Outputs of this result")
-        content.add("reactions", reaction_figure(plays or [play], marks, budget))
+        points = result.points if isinstance(result, StationaryResult) else []
+        refuted = [market.profile(point.output) for point in points if point.status == "refuted"]
+        content.add("reactions", reaction_figure(plays or [play], marks, refuted, budget))
     if missing := [words for slug, words in wanted.items() if slug not in content.figures]:
         cause = "a longer --time-limit may find them" if budget.stopped else "too few of their points exist"
         content.notes.append(f"The {' and '.join(missing)} are left out: {cause}.")

@@ -18,6 +18,9 @@ from cournet.studies.sweep.point import ERROR, REASON, Row
 SWEEP_FORMAT = 1
 SUFFIX = ".sweep"
 
+_CACHE_KIB = 256
+"""Rows are written once and read in order, so a larger cache would only fill up."""
+
 _APPLICATION = int.from_bytes(b"Cnet")
 _SCHEMA = f"""
     BEGIN;
@@ -104,6 +107,7 @@ def open_journal(path: Path | None, *, writing: bool) -> Iterator[Journal]:
         address = "" if path is None else f"{path.absolute().as_uri()}?mode={'rwc' if writing else 'rw'}"
         database = sqlite3.connect(address, timeout=0.5, isolation_level=None, uri=True)
         database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        database.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
         _check_format(database, path, writing)
         if writing:
             database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN EXCLUSIVE; COMMIT;")

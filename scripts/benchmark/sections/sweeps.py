@@ -1,10 +1,13 @@
 """Sweeps: the cost of a point beside a plain loop, the gain from a second worker, and memory as the grid grows."""
 
+import multiprocessing
 import resource
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from cournet.models.errors import InputError
@@ -22,7 +25,7 @@ GROWING = "carbon", "carbon_price=26:40:{}"
 def run(quick: bool) -> Iterator[Table]:
     rows = [_race(case, vary, 6 if quick else points) for case, vary, points in RACES[: 1 if quick else None]]
     times = ["Loop, s", "1 worker, s", "2 workers, s"]
-    ratios = ["1 worker / loop (target: at most 1.2)", "Speed-up of 2 (target: at least 1.7)"]
+    ratios = ["1 worker / loop (target: at most 1.2)", "Speed-up of 2 (target: at least 1.7)", "Of two bare loops"]
     yield Table(
         "Sweeps to CSV, start-up included, against a loop over solve", ["Case", "Points", *times, *ratios], rows
     )
@@ -40,12 +43,19 @@ def run(quick: bool) -> Iterator[Table]:
 
 
 def _race(case: str, vary: str, points: int) -> list[Cell]:
-    vary = vary.format(points)
+    """The last figure is what the second core is worth: two bare loops at once, each with half the points."""
+    loop = _loop(case, vary.format(points))
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        halves = max(pool.map(_loop, [case] * 2, [vary.format(points // 2)] * 2))
+    one, two = (timed(partial(_sweep, case, vary.format(points), jobs))[1] for jobs in (1, 2))
+    return [case, points, *(round(value, 2) for value in (loop, one, two, one / loop, one / two, loop / halves))]
+
+
+def _loop(case: str, vary: str) -> float:
+    """The seconds that solving every point takes in this process, once its imports are done."""
     job, grid = prepare(case, vary, None, {})
     job.solve(grid.changes(0))
-    _, loop = timed(lambda: [job.solve(grid.changes(point)).status for point in range(points)])
-    one, two = (timed(lambda jobs=jobs: _sweep(case, vary, jobs))[1] for jobs in (1, 2))  # type: ignore[misc]
-    return [case, points, *(round(value, 2) for value in (loop, one, two, one / loop, one / two))]
+    return timed(lambda: [job.solve(grid.changes(point)).status for point in range(grid.size)])[1]
 
 
 def _sweep(case: str, vary: str, jobs: int) -> None:

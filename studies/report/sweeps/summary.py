@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cournet.models.arrays import Flags
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Table, number
 from cournet.studies.report.content import Content
 from cournet.studies.report.markup import LONG_ROWS
 from cournet.studies.report.sweeps.curves import curve_figure, duration_figure, family_figure
@@ -153,8 +153,8 @@ def _range_table(view: View, panels: list[Panel]) -> Table:
     for panel in panels:
         if np.isfinite(values := view.values(panel.columns[0])).any():
             low, high = int(np.nanargmin(values)), int(np.nanargmax(values))
-            ends: list[Cell] = [float(values[low]), _place(view, low), float(values[high]), _place(view, high)]
-            rows.append([panel.title, float(np.nanmean(values)), *ends])
+            ends: list[Cell] = [number(values[low]), _place(view, low), number(values[high]), _place(view, high)]
+            rows.append([panel.title, number(float(np.nanmean(values))), *ends])
     return Table("Over the points with an equilibrium", ["Measure", "Mean", "Lowest", "At", "Highest", "At"], rows)
 
 
