@@ -20,6 +20,8 @@ _OPTIONS = {
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
+    # Devex pricing: steepest edge works out its weights anew after each change to the rows.
+    "simplex_dual_edge_weight_strategy": 1,
 }
 
 _MIP_OPTIONS = {
