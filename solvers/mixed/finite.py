@@ -36,14 +36,15 @@ def solve_pool(game: Game, pool: Mixture, enough: float, budget: Budget) -> Mixt
     two_firms = len(pool.sizes) <= 2
     best, least, step = pool, math.inf, 1.0
     for number in range(NEWTON_STEPS + 1):
-        payoff = _pairwise_payoffs(game, pool)
+        if (payoff := _pairwise_payoffs(game, pool, budget)) is None:
+            break
         if number:
             regret = _regret(payoff, pool)
             if regret < least:
                 best, least = pool, regret
             else:
                 step = 0.5
-            if regret <= enough or number == NEWTON_STEPS or budget.expired:
+            if regret <= enough or number == NEWTON_STEPS:
                 break
         chance = solve_polymatrix(payoff, pool.firm, pool.chance)
         if chance is None:
@@ -85,13 +86,15 @@ def solve_polymatrix(payoff: Floats, firm: Indices, prior: Floats) -> Floats | N
     return None
 
 
-def _pairwise_payoffs(game: Game, pool: Mixture) -> Floats:
+def _pairwise_payoffs(game: Game, pool: Mixture, budget: Budget) -> Floats | None:
     """The matrix whose product with any chances near the pool's own is, to first order, each strategy's payoff."""
     position, cost = positions_and_costs(game, pool)
     injection, firms = pool.points @ game.injects.T, len(pool.sizes)
     played = pool.kept(pool.chance > 0)
     payoff = np.zeros((len(cost), len(cost)))
     for pair in combinations(range(firms), 2):
+        if budget.expired:
+            return None
         rows, columns = map(pool.rows_of, pair)
         rest, chances = _bystanders(played, pair)
         z = (injection[rows, None] + injection[columns])[:, :, None] + (game.origin + rest @ game.injects.T)

@@ -14,6 +14,7 @@ from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
 from cournet.models.market import Market
 from cournet.solvers.budget import Budget
+from cournet.solvers.dispatch.accounts import DUST
 from cournet.solvers.equilibrium.assess import GAP_SHARE
 from cournet.solvers.equilibrium.local import Game
 from cournet.solvers.equilibrium.search import _rank
@@ -92,8 +93,10 @@ class MixedSearch:
         game, pool = self.game, self.pool
         enough = max(GAP_SHARE * self.best.allowed, 1e-3 * min(self.best.largest_gain, self.money)) / self.money
         pool.end_round(solve_pool(game, pool.mixture, enough, self.budget))
+        if self.budget.expired:
+            return
         played = dispatchable(game, pool.mixture.kept(pool.mixture.chance > 0).thinned(MOST_COMBINATIONS))
-        if self.budget.expired or played is None or (rough := climbed(game, played)) is None:
+        if played is None or (rough := climbed(game, played)) is None:
             return
         self._try_clean(rough)
         if not self._certified:
@@ -120,7 +123,7 @@ class MixedSearch:
         if not promising or self._finished or any(map(mixture.repeats, self._assessed)):
             return None
         self._assessed.append(mixture)
-        found = self._assess(mixture.converted(self.game.outputs, self.market.unit_firm))
+        found = self._assess(mixture.converted(self._outputs, self.market.unit_firm))
         if found is not None:
             self.pivotal.update(found.pivotal)
             for firm, point in self._deviations(found):
@@ -150,6 +153,13 @@ class MixedSearch:
     def _deviations(self, found: MixedAssessment) -> list[tuple[int, Floats]]:
         cleared = {firm: found.responses[firm].clearing for firm in found.deviators}
         return [(firm, self._own_steps(firm, clearing.q)) for firm, clearing in cleared.items() if clearing]
+
+    def _outputs(self, s: Floats) -> Floats:
+        """In MW, with whatever is within rounding error of a unit's bound put on it."""
+        q, market = self.game.outputs(s), self.market
+        for bound in (market.lower, market.upper):
+            q = np.where(np.abs(q - bound) <= DUST * market.power_scale, bound, q)
+        return q
 
     def _own_steps(self, firm: int, q: Floats) -> Floats:
         return np.where(self.game.firm == firm, self.game.steps(q), 0)
