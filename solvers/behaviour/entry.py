@@ -11,6 +11,7 @@ from cournet.models.errors import InputError, UndefinedBehaviour
 from cournet.models.market import Market
 from cournet.solvers.behaviour import beliefs, states
 from cournet.solvers.behaviour.conjecture import Conjecture
+from cournet.solvers.behaviour.critical import Critical
 from cournet.solvers.behaviour.results import BehaviourResult, RegimeChance, regime_label
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import competitive_outputs, market_fields
@@ -185,9 +186,10 @@ def _any_consistent(
 
 def _critical(market: Market, at_cost: Floats, options: Options, budget: Budget) -> _Reached:
     start = market.profile(options.start) if options.start else at_cost
-    found = states.Critical(Conjecture(market), options.weights or {}).run(start, options.rounds, budget)
+    found = Critical(Conjecture(market), options.weights or {}).run(start, options.rounds, budget)
     reached = _Reached(found.solution.clearing(market), _described(market, found))
-    failure = f"{_unsettled('the probabilities of the regimes', budget)}; the last outputs are shown."
+    jump = ", at a jump in prices (a demand_slope or fringe_slope at more buses removes such jumps)" * found.on_jump
+    failure = f"{_unsettled('the probabilities of the regimes', budget)}{jump}; the last outputs are shown."
     return reached if found.settled else replace(reached, status="undecided", failure=failure)
 
 

@@ -50,10 +50,8 @@ class Trade:
         buses, sloped, retail = [bus.name for bus in market.case.buses], market.slopes > 0, retail_buses(market)
 
         def named(values: Floats, shown: Flags, scale: float) -> dict[str, float]:
-            return {
-                buses[bus]: float(values[bus]) * (abs(values[bus]) > SNAP * scale) + 0.0
-                for bus in np.flatnonzero(shown)
-            }
+            cleaned = np.where(np.abs(values) > SNAP * scale, values, 0.0)
+            return {buses[bus]: float(cleaned[bus]) for bus in np.flatnonzero(shown)}
 
         found: dict[str, Any] = {
             "sales": {

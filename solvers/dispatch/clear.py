@@ -68,7 +68,7 @@ def _fault(program: Program, ray: Ray) -> str:
         buses = [bus for bus in np.argsort(-sign * pressure, kind="stable") if sign * pressure[bus] > 0]
         if buses:
             subject = "demand" if sign > 0 else "the power injected"
-            names = _listed([market.case.buses[bus].name for bus in buses])
+            names = listed([market.case.buses[bus].name for bus in buses])
             hint = f" (see {remedy})" if getattr(market.case, remedy) is None else ""
             faults.append(f"{subject} at bus {names} {fault}{hint}")
     full = [
@@ -77,10 +77,10 @@ def _fault(program: Program, ray: Ray) -> str:
     ]
     links = program.movable[program.links[ray.block_prices[program.links] != 0]]
     full += [market.case.links[owner].name for owner in market.blocks.owner[links]]
-    limits = f"the limit of line {_listed(full)}" if full else "the limits of the units and fringes"
+    limits = f"the limit of line {listed(full)}" if full else "the limits of the units and fringes"
     return f"{' and '.join(faults) or 'the phase shifts drive flows that cannot be kept'} within {limits}"
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
     return ", ".join(names[:NAMES_SHOWN]) + more

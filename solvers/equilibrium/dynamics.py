@@ -79,7 +79,7 @@ def sequential(
             gains.append(largest)
             if min(gains[-PATIENCE:]) > PROGRESS * min(gains[:-PATIENCE], default=math.inf):
                 break
-            ahead = market.derived(Game).exact_point(replies, q)
+            ahead = None if market.case.has_losses else market.derived(Game).exact_point(replies, q)
             if ahead is not None and any(np.allclose(ahead, point, atol=0) for point in jumped):
                 ahead = None
             if ahead is None:

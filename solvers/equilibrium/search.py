@@ -16,6 +16,9 @@ from cournet.solvers.equilibrium.starts import candidates, plain_starts
 from cournet.solvers.options import Options
 
 STARTS = 4
+LOSSY_STARTS = 2
+"""With losses a response is slow, and `auto` has already played local ones from several starts."""
+
 ROUNDS = {"auto": 30, "sequential": 100, "diagonalization": 200}
 
 SHORTLIST = 4
@@ -61,7 +64,8 @@ class Search:
         competitive = competitive_outputs(self.market)
         if competitive is None:
             return None
-        for start in islice(self._starts(competitive), self.options.starts or STARTS):
+        usual = LOSSY_STARTS if self.market.case.has_losses and self.options.method == "auto" else STARTS
+        for start in islice(self._starts(competitive), self.options.starts or usual):
             if self._large and not self.finished:
                 start = self._climb(start)
             if self.best is None:
@@ -117,9 +121,7 @@ class Search:
         if method == "diagonalization":
             run = diagonalization(self.referee, start, share, rounds, self.options.damping)
         else:
-            run = sequential(
-                self.referee, start, share, rounds, accelerate=method == "auto" and not self.market.case.has_losses
-            )
+            run = sequential(self.referee, start, share, rounds, accelerate=method == "auto")
         self.runs.append(run)
         if run.settled is not None:
             self.consider(run.settled, settled=True)

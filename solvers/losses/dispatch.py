@@ -10,7 +10,7 @@ from cournet.models.blocks import Kind
 from cournet.models.errors import SolverError
 from cournet.models.market import Market
 from cournet.solvers.budget import Budget, running
-from cournet.solvers.dispatch.clear import _listed
+from cournet.solvers.dispatch.clear import listed
 from cournet.solvers.dispatch.clearing import Clearing, Infeasible
 from cournet.solvers.losses.duality import Ray, is_cheapest
 from cournet.solvers.losses.newton import CONVERGED, Diverged, flat_start, point_near, stationary_point
@@ -127,9 +127,9 @@ def _fault(system: System, ray: Ray) -> str:
         names = [case.buses[bus].name for bus in np.argsort(-sign * pressure) if sign * pressure[bus] > 1e-9]
         if names:
             hint = f" (see {remedy})" if getattr(case, remedy) is None else ""
-            faults.append(f"{subject} at bus {_listed(names)} {fault}{hint}")
+            faults.append(f"{subject} at bus {listed(names)} {fault}{hint}")
     blocks = system.market.blocks
     full = [case.lines[line].name for line in np.flatnonzero(ray.limiting[system.blocks :])]
     full += [case.links[link].name for link in blocks.owner[ray.limiting[: system.blocks] & (blocks.kind == Kind.LINK)]]
-    limits = f"the limit of line {_listed(full)}" if full else "the limits of the units and fringes, after losses"
+    limits = f"the limit of line {listed(full)}" if full else "the limits of the units and fringes, after losses"
     return f"{' and '.join(faults) or 'the phase shifts drive flows that cannot be kept'} within {limits}"

@@ -9,6 +9,8 @@ from pytest import approx
 import cournet
 from cournet.models.blocks import unit_cost
 from cournet.scripts.benchmark.markets import random_case, rescaled, shuffled
+from cournet.solvers.backends.ipopt import ipopt_for
+from cournet.solvers.budget import Budget
 from cournet.solvers.results.base import result_from_dict
 from support.command import run
 
@@ -86,16 +88,17 @@ def test_bilateral_trade(behaviour, prices, first, second, arbitrage, profits):
 
 
 def test_the_complementarity_model_has_the_same_solution():
-    from pyomo.contrib.solver.common.factory import SolverFactory
-
-    case = cournet.load_case("bilateral", {"line.1-3.capacity": 60})
+    case = cournet.load_case("bilateral", {"line.1-3.capacity": 30})
     model = cournet.bilateral_model(case, complementarity=True)
     assert list(model.component_data_objects(Complementarity))
     pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
     model.anything = pyo.Objective(expr=model.output["G3"])
-    SolverFactory("scip_direct").solve(model, time_limit=60)
+    for relaxation in (1, 1e-2, 1e-4):
+        model.mpec_bound = relaxation
+        assert ipopt_for(model).solve(Budget())
     result = cournet.solve(case, behaviour="bilateral")
     assert result.binding == ["1-3"]
+    assert result.congestion_rent > 1
     assert {index: sales.value for index, sales in model.sales.items()} == approx(
         {(firm, bus): mw for firm, own in result.sales.items() for bus, mw in own.items()}, abs=1e-2
     )
@@ -194,6 +197,12 @@ def test_critical_lines_are_exactly_full_with_no_rent():
         if all(chance < 1 - 1e-9 for chance in result.congestion_probability.values()) and not case.links:
             assert result.congestion_rent == approx(0, abs=1e-3), case.name
     assert mixed >= 3
+
+
+def test_critical_settles_where_several_edges_meet():
+    result = solve("ieee118-4x3", "critical", gains=False)
+    assert result.status == "conjectured"
+    assert {line for line, chance in result.congestion_probability.items() if chance} <= set(result.binding)
 
 
 @pytest.mark.parametrize("behaviour", ["bilateral", "arbitrage"])

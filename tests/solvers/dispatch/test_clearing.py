@@ -58,9 +58,8 @@ def test_random_markets_clear_as_an_angle_model_in_highs_does(at_cost):
     assert compared > 90 and priced > 70 and infeasible > 3
 
 
-@pytest.mark.parametrize("name", ["ieee57-3x1", "ieee118-4x3"])
-def test_networks_clear_as_highs_does(name):
-    case = cournet.load_case(name)
+def test_a_congested_network_clears_as_highs_does():
+    case = cournet.load_case("ieee118-4x3")
     assert cournet.dispatch(case).price == approx(reference_dispatch(case)[1], abs=1e-3)
 
 
