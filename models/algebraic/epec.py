@@ -63,9 +63,16 @@ def stationarity_system(market: Market, scale: Scale = PHYSICAL) -> pyo.Concrete
             for variable, term in part:
                 if variable not in rivals:
                     terms.setdefault(variable, []).append(term)
-        sums = {variable.name: pyo.quicksum(found) for variable, found in terms.items()}
-        block.stationary = pyo.Constraint(list(sums), rule=lambda _, name, sums=sums: sums[name] == 0)
+        conditions = {variable.name: _is_zero(pyo.quicksum(found)) for variable, found in terms.items()}
+        block.stationary = pyo.Constraint(list(conditions), rule=conditions)
     return model
+
+
+def _is_zero(total: Any) -> Any:
+    """A constant arises where nothing sets a bus's price. If a contract is settled there, no point is stationary."""
+    if pyo.is_constant(total):
+        return pyo.Constraint.Infeasible if pyo.value(total) else pyo.Constraint.Skip
+    return total == 0
 
 
 def _gradient(expression: Any) -> Gradient:

@@ -61,8 +61,13 @@ def executables() -> list[Executable]:
 
 def ipopt_for(model: Any) -> Ipopt:
     """Raises SolverError if there is no Ipopt. An executable that does not run is passed over."""
+    from pyomo.common.errors import InfeasibleConstraintException
+
     working = [found.path for found in executables() if found.version]
-    return _Process(model, working[0]) if working else _Library(model)
+    try:
+        return _Process(model, working[0]) if working else _Library(model)
+    except InfeasibleConstraintException:
+        return _Hopeless()
 
 
 def library_version() -> str | None:
@@ -101,11 +106,19 @@ def _load(variables: list[Any], values: Any) -> None:
         variable.set_value(float(value), skip_validation=True)
 
 
+class _Hopeless:
+    """For a model that Pyomo will not write, because a row without free variables is false."""
+
+    def solve(self, budget: Budget) -> bool:
+        return False
+
+
 class _Process:
     """An executable that speaks AMPL's protocol: it reads model.nl and writes model.sol."""
 
     def __init__(self, model: Any, path: str) -> None:
         self._model, self._path = model, path
+        _write(model, Path(os.devnull))
 
     def solve(self, budget: Budget) -> bool:
         from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file

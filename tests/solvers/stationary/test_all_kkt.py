@@ -78,6 +78,15 @@ def test_a_pivotal_firm_and_an_impossible_dispatch():
     assert cournet.solve(short, method="all-kkt").status == "infeasible"
 
 
+def test_a_bus_with_nothing_at_it():
+    bus = {"name": 1, "demand": 100, "demand_slope": 1}
+    unit = [{"name": "G1", "bus": 1, "firm": "A"}]
+    priceless = market(bus=[bus, {"name": 2}], unit=unit, contract=[{"firm": "A", "bus": 2, "quantity": 5}])
+    assert cournet.solve(priceless, method="all-kkt", starts=1).status == "unbounded"
+    unserved = market(bus=[bus, {"name": 2, "demand": 5}], unit=unit)
+    assert cournet.best_response(unserved, "A", profile(10), engine="nlp").status in ("undecided", "infeasible")
+
+
 def test_no_time_or_no_convergence_is_undecided(monkeypatch):
     result = all_kkt("two-node", time_limit=0)
     assert (result.status, result.stopped, result.points) == ("undecided", "time limit", [])
