@@ -13,7 +13,14 @@ from cournet.solvers.budget import Budget, running
 from cournet.solvers.dispatch.accounts import market_fields, market_notes
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.assess import Referee, allowed_gain
-from cournet.solvers.equilibrium.certificate import STOPPED, certificate, infeasible_verdict, pivotal_verdict
+from cournet.solvers.equilibrium.certificate import (
+    LOOSE,
+    STOPPED,
+    TIE,
+    certificate,
+    infeasible_verdict,
+    pivotal_verdict,
+)
 from cournet.solvers.equilibrium.pure import solve_pure
 from cournet.solvers.options import Options
 from cournet.solvers.response.response import Response
@@ -93,7 +100,7 @@ def _judge(market: Market, firm: int, response: Response, allowed: float, budget
         return "undecided", f"Undecided: {earns}, but more is not ruled out, as {doubt or 'the engine gives no bound'}."
     if response.bound - response.profit <= allowed and response.clearing.proved:
         return "optimal", f"Proved best response: {earns}."
-    doubt = doubt or "a tie in prices could go its way"
+    doubt = doubt or (LOOSE if response.clearing.unique else TIE)
     return "undecided", f"Undecided: {earns}, and might earn up to {number(response.bound)}, as {doubt}."
 
 

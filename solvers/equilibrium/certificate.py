@@ -15,6 +15,7 @@ from cournet.solvers.results.market import Certificate, Deviation
 from cournet.solvers.results.table import number
 
 STOPPED = {"time limit": "the time limit was reached", "interrupted": "the run was interrupted"}
+LOOSE, TIE = "the bound is not tight enough", "a tie in prices could go either way"
 
 
 def certificate(
@@ -115,5 +116,6 @@ def _doubt(market: Market, found: Assessment, budget: Budget) -> str:
         if gain is None or gain > found.allowed:
             if response.note or gain is None:
                 return (response.note or f"the {response.engine} engine gives no bound").rstrip(".")
-            return f"firm {market.firms[firm]} could gain up to {number(gain)} if a tie in prices went its way"
+            reason = LOOSE if found.clearing is not None and found.clearing.unique else TIE
+            return f"{reason}: firm {market.firms[firm]} might gain up to {number(gain)}"
     return "not every firm was checked"

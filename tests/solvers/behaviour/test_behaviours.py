@@ -88,7 +88,7 @@ def test_bilateral_trade(behaviour, prices, first, second, arbitrage, profits):
 
 
 def test_the_complementarity_model_has_the_same_solution():
-    case = cournet.load_case("bilateral", {"line.1-3.capacity": 30})
+    case = cournet.load_case("bilateral", {"line.2-3.capacity": 60})
     model = cournet.bilateral_model(case, complementarity=True)
     assert list(model.component_data_objects(Complementarity))
     pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
@@ -97,7 +97,7 @@ def test_the_complementarity_model_has_the_same_solution():
         model.mpec_bound = relaxation
         assert ipopt_for(model).solve(Budget())
     result = cournet.solve(case, behaviour="bilateral")
-    assert result.binding == ["1-3"]
+    assert result.binding == ["2-3"]
     assert result.congestion_rent > 1
     assert {index: sales.value for index, sales in model.sales.items()} == approx(
         {(firm, bus): mw for firm, own in result.sales.items() for bus, mw in own.items()}, abs=1e-2
