@@ -1,12 +1,6 @@
 """The `regions` engine: maximise the firm's profit in every regime that its outputs can reach.
 
-Most regimes need no visit. Let V(y) be the operator's least cost when the firm injects y, and c its contracts. V is
-convex and prices are its negative subgradients, so (y - c) . price <= V(c) - V(y). Profit therefore lies under
-
-    ceiling(y) = V(c) - V(y) - cost(y) + contract income,
-
-which is concave. The outputs whose ceiling beats the best profit so far form a convex set around that best point, so
-it is enough to cross the facets that meet this set.
+The search starts at the present outputs and crosses facets, except those that ceiling.py proves cannot lead to more.
 """
 
 import heapq
@@ -23,7 +17,8 @@ from cournet.solvers.dispatch.program import FIRST_PORT, TIGHT
 from cournet.solvers.dispatch.regime import DEPENDENT, Breakdown, Ray, Regime
 from cournet.solvers.dispatch.walk import Blocked
 from cournet.solvers.geometry.cells import Cell
-from cournet.solvers.geometry.qp import FAR, FEASIBLE, Peak, Polytope, depth, maximise
+from cournet.solvers.geometry.qp import FEASIBLE, Peak, Polytope, depth, maximise
+from cournet.solvers.response.ceiling import Ceilings
 from cournet.solvers.response.realise import profit_of, realise
 from cournet.solvers.response.response import Question, Response
 from cournet.solvers.response.space import FirmSpace, Quadratic
@@ -77,9 +72,7 @@ class Search:
         self._seen: set[bytes] = set()
         self._frontier: list[tuple[float, int, bytes]] = []
         self._order = count()
-        self._withdrawn_cost: float | None = None
-        self._summit: tuple[float, Quadratic, Floats] | None = None
-        """The highest point of the ceiling seen so far."""
+        self._ceilings: Ceilings | None = None
 
     def run(self, most_regions: float = math.inf) -> None:
         space, budget, walker = self.space, self.question.budget, self.space.slice.walker
@@ -88,8 +81,7 @@ class Search:
             return
         if not self.local:
             with suppress(Blocked, Breakdown):
-                withdrawn = space.slice.origin - space.position
-                self._withdrawn_cost = walker.locate(withdrawn, remember=False).cost(withdrawn)
+                self._ceilings = Ceilings(space)
         self._queue(found[0].state.tobytes(), math.inf)
         # A queued regime is visited even if its facet has since fallen under the cutoff: it may have a higher one.
         while self._frontier and self.bound < math.inf:
@@ -139,13 +131,8 @@ class Search:
         if not self._frontier:
             return self.bound, ""
         note = f"the search stopped after {self.visited:,} regimes"
-        if self._summit is None:
-            return None, note
-        # The ceiling is concave, so it lies under its tangent plane everywhere.
-        height, ceiling, s = self._summit
-        slope = ceiling.gradient - ceiling.hessian @ s
-        height += float(slope @ (np.where(slope > 0, self.space.width, 0) - s))
-        return (max(self.bound, height + MARGIN * (1 + abs(height))) if height < math.sqrt(FAR) else None), note
+        height = None if self._ceilings is None else self._ceilings.overall()
+        return None if height is None else max(self.bound, height + MARGIN * (1 + abs(height))), note
 
     @property
     def _cutoff(self) -> float:
@@ -169,17 +156,14 @@ class Search:
             self._contend(cell)
         elif self.local:
             return
-        ceiling = None
+        saving = None
         for row in (peak.multipliers.nonzero()[0] if self.local else cell.polytope.facets()).tolist():
             if cell.across(row).tobytes() in self._seen:
                 continue
             height = math.inf
-            if self._withdrawn_cost is not None:
-                ceiling = ceiling or self._ceiling(regime, profit, peak.point, self._withdrawn_cost)
-                if (top := maximise(ceiling.hessian, ceiling.gradient, polytope, on_row=row)) is not None:
-                    height = ceiling.constant + top.bound
-                    if self._summit is None or height > self._summit[0]:
-                        self._summit = height, ceiling, top.point
+            if self._ceilings is not None:
+                saving = saving or self._ceilings.saving(regime, profit, peak.point)
+                height = self._ceilings.on_facet(saving, polytope, row, self._cutoff)
             if height < self._cutoff or (height == math.inf and not cell.polytope.touches(row)):
                 continue
             beyond = space.slice.beyond(cell, row)
@@ -188,14 +172,6 @@ class Search:
             else:
                 for state in beyond:
                     self._queue(state.tobytes(), profit.constant + peak.value if self.local else height)
-
-    def _ceiling(self, regime: Regime, profit: Quadratic, inside: Floats, withdrawn_cost: float) -> Quadratic:
-        space = self.space
-        gradient = space.prices(regime)[0] @ space.injects - space.marginal
-        hessian = 0.5 * (profit.hessian + space.curvature)
-        own_cost = float((space.marginal + 0.5 * space.curvature @ inside) @ inside)
-        value = withdrawn_cost - regime.cost(space.slice.origin + space.injects @ inside) - own_cost + space.fixed
-        return Quadratic(value - float((gradient - 0.5 * hessian @ inside) @ inside), gradient, hessian)
 
     def _contend(self, cell: Cell) -> None:
         """Solve a promising regime again with the exact data, within the firm's true bounds."""

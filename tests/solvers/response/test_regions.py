@@ -119,7 +119,7 @@ def question(name):
     return Question(network, network.firm_index("A"), q, clear(network, q), 1e-3, Options(), Budget())
 
 
-@pytest.mark.parametrize("most", [1, 5, 40])
+@pytest.mark.parametrize("most", [1, 5, 20])
 def test_a_search_cut_short_keeps_a_true_bound(most):
     response = regions.respond(question("ieee118-4x3"), most)
     assert response.profit <= 29683.85 <= response.bound

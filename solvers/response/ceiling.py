@@ -1,0 +1,93 @@
+"""Concave ceilings on a firm's profit, which spare the regions engine most regimes.
+
+Let the firm inject y and hold contracts c, and let x(y) be the price-takers' dispatch, at a cost of V(y). Its spot
+revenue (y - c) . price is at most each of:
+
+1. V(c) - V(y), the cost that its output saves the operator. V is convex, and prices are its negative subgradients.
+2. sum_b marginal_cost_b(x_b(y)) * (x_b(c) - x_b(y)), since x(y) is optimal and x(c) is feasible. Letting x be anything
+   that balances the whole system, at a multiplier m, bounds this by a plane: height(m) + m * sum(y - c).
+
+The first sees congestion, and the second sees that output lowers the price. Less the firm's convex cost, all are
+concave. So the outputs at which they all beat the best profit so far form a convex set around that best point, and it
+is enough to cross the facets that meet this set.
+"""
+
+import math
+
+import numpy as np
+
+from cournet.models.arrays import Floats
+from cournet.models.blocks import NO_BUS
+from cournet.solvers.dispatch.program import FIRST_PORT, PERTURBED
+from cournet.solvers.dispatch.regime import Regime
+from cournet.solvers.geometry.qp import FAR, Polytope, maximise
+from cournet.solvers.response.space import FirmSpace, Quadratic
+
+MULTIPLIERS = np.linspace(-1, 1, 25)
+"""The planes' multipliers: from the firm's marginal cost, up to the price without it, and as far again below."""
+
+
+class Ceilings:
+    """One firm's ceilings, in its coordinates s. Raises Blocked if the market has no dispatch at y = c."""
+
+    def __init__(self, space: FirmSpace) -> None:
+        self.space = space
+        withdrawn = space.slice.origin - space.position
+        regime = space.slice.walker.locate(withdrawn, remember=False)
+        self._withdrawn_cost = regime.cost(withdrawn)
+        self._heights, self._slopes = _planes(space, regime, withdrawn)
+        self._summit: tuple[float, Quadratic, Floats] | None = None
+        """The highest point of the first ceiling seen so far."""
+
+    def saving(self, regime: Regime, profit: Quadratic, inside: Floats) -> Quadratic:
+        """The first ceiling within one regime, given the profit there and a point of it."""
+        space = self.space
+        gradient = space.prices(regime)[0] @ space.injects - space.marginal
+        hessian = 0.5 * (profit.hessian + space.curvature)
+        own_cost = float((space.marginal + 0.5 * space.curvature @ inside) @ inside)
+        saved = self._withdrawn_cost - regime.cost(space.slice.origin + space.injects @ inside)
+        value = saved - own_cost + space.fixed
+        return Quadratic(value - float((gradient - 0.5 * hessian @ inside) @ inside), gradient, hessian)
+
+    def on_facet(self, saving: Quadratic, polytope: Polytope, row: int, cutoff: float) -> float:
+        """A bound on profit over one facet; inf if no point of it was found. One under the cutoff is not refined."""
+        top = maximise(saving.hessian, saving.gradient, polytope, on_row=row)
+        if top is None:
+            return math.inf
+        height, s, curvature = saving.constant + top.bound, top.point, self.space.curvature
+        if self._summit is None or height > self._summit[0]:
+            self._summit = height, saving, s
+        if height < cutoff or not len(self._heights):
+            return height
+        planes = self._heights + self._slopes @ s
+        lowest = int(planes.argmin())
+        if planes[lowest] - 0.5 * s @ curvature @ s >= cutoff:
+            return height
+        top = maximise(curvature, self._slopes[lowest], polytope, on_row=row)
+        return height if top is None else min(height, self._heights[lowest] + top.bound)
+
+    def overall(self) -> float | None:
+        """A bound on profit at any output, if the ceilings give a finite one."""
+        width = self.space.width
+        bounds = (self._heights + np.maximum(self._slopes, 0) @ width).tolist()
+        if self._summit is not None:
+            height, saving, s = self._summit
+            slope = saving.gradient - saving.hessian @ s
+            bounds.append(height + float(slope @ (np.where(slope > 0, width, 0) - s)))
+        return min((bound for bound in bounds if bound < math.sqrt(FAR)), default=None)
+
+
+def _planes(space: FirmSpace, regime: Regime, withdrawn: Floats) -> tuple[Floats, Floats]:
+    """Profit is at most height + slope @ s, less the firm's quadratic cost, for each plane."""
+    program, anchor = regime.program, regime.outputs(withdrawn)
+    cost, lower, upper = (column[:, PERTURBED] for column in (program.cost, program.lower, program.upper))
+    prices = regime.port_prices[:, PERTURBED] + regime.port_prices[:, FIRST_PORT:] @ withdrawn
+    cheapest, dearest = float(space.marginal.min()), float(prices.max())
+    multipliers = cheapest + MULTIPLIERS * abs(dearest - cheapest)
+    margin = cost - multipliers[:, None] * (program.source == NO_BUS)
+    best = np.where(program.flat, np.where(margin > 0, -np.inf, np.inf), (anchor - margin * program.response) / 2)
+    x = np.clip(best, lower, upper)
+    finite = np.isfinite(x).all(axis=1)
+    x, margin, multipliers = x[finite], margin[finite], multipliers[finite]
+    heights = ((margin + program.slope * x) * (anchor - x)).sum(axis=1) + multipliers * space.position.sum()
+    return heights + space.fixed, multipliers[:, None] * space.injects.sum(axis=0) - space.marginal
