@@ -128,6 +128,6 @@ def test_a_search_cut_short_keeps_a_true_bound(most):
 
 def test_auto_hands_over_to_the_mip(monkeypatch):
     monkeypatch.setattr(select, "HAND_OVER", 1)
-    response = select.respond(question("ieee57-3x1"))
+    response = select.respond(question("ieee118-6x2"))
     assert response.engine == "regions, then mip"
-    assert (response.profit, response.bound) == approx((19900.50, 19900.50), abs=0.01)
+    assert (response.profit, response.bound) == approx((25750.53, 25750.53), abs=0.01)
