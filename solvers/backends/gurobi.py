@@ -23,6 +23,8 @@ _PARAMETERS = {
     "OptimalityTol": 1e-9,
     "IntFeasTol": 1e-8,
     "Presolve": 0,
+    # At the default, Gurobi cuts off the optimum of about one random market in a thousand.
+    "NumericFocus": 3,
 }
 
 

@@ -51,9 +51,7 @@ def test_it_agrees_with_the_regions_engine(solver, spread):
         found, other = engine.respond(question), regions.respond(question)
         assert found.bound == pytest.approx(other.bound, abs=2 * question.gap, rel=1e-9), seed
         assert found.bound >= found.profit
-        assert found.note == ""
-        # Gurobi's bound is overruled in one of the badly scaled markets.
-        assert "overruled" not in found.engine or (solver == "gurobi" and spread), seed
+        assert (found.engine, found.note) == (f"mip ({solver})" if solver else "mip", ""), seed
         if math.isfinite(found.bound):
             assert found.profit >= other.profit - 10 * question.gap, seed
         outcomes.add(found.bound if math.isinf(found.bound) else "finite")
