@@ -19,8 +19,11 @@ from cournet.solvers.equilibrium.local import Game
 from cournet.solvers.mixed.mixture import Mixture
 from cournet.solvers.mixed.payoffs import port_prices, positions_and_costs
 
-NEWTON_STEPS = 6
+NEWTON_STEPS = 12
 """The pool changes every round, so a game that takes more is not worth solving exactly."""
+
+SHORTEST_STEP = 0.25
+"""A step that raises the regret is halved, but taken once it is this short: regret has dips that are no solution."""
 
 BYSTANDERS = 32
 """The firms outside a pair are thinned to this many combinations while the pair's payoffs are worked out."""
@@ -33,24 +36,26 @@ PIVOTS_PER_STRATEGY = 200
 
 def solve_pool(game: Game, pool: Mixture, enough: float, budget: Budget) -> Mixture:
     """The pool with the chances of least regret that were found, starting from its own and stopping at `enough`."""
-    two_firms = len(pool.sizes) <= 2
-    best, least, step = pool, math.inf, 1.0
+    best, least = pool, math.inf
+    base, base_regret, step = pool.chance, math.inf, 1.0
+    target: Floats | None = None
     for number in range(NEWTON_STEPS + 1):
         if (payoff := _pairwise_payoffs(game, pool, budget)) is None:
             break
-        if number:
-            regret = _regret(payoff, pool)
-            if regret < least:
-                best, least = pool, regret
-            else:
-                step = 0.5
-            if regret <= enough or number == NEWTON_STEPS:
-                break
-        chance = solve_polymatrix(payoff, pool.firm, pool.chance)
-        if chance is None:
+        regret = _regret(payoff, pool)
+        if number and regret < least:
+            best, least = pool, regret
+        if least <= enough or number == NEWTON_STEPS:
             break
-        pool = replace(pool, chance=pool.chance + step * (chance - pool.chance))
-        if two_firms:
+        if regret > base_regret and step > SHORTEST_STEP:
+            step /= 2
+        else:
+            base, base_regret, step = pool.chance, regret, min(2 * step, 1.0)
+            target = solve_polymatrix(payoff, pool.firm, base)
+        if target is None:
+            break
+        pool = replace(pool, chance=base + step * (target - base))
+        if len(pool.sizes) <= 2:
             return pool
     return best
 
