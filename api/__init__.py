@@ -21,12 +21,16 @@ _NAMES = {
     "cournet.models.algebraic.build": "dispatch_model kkt_model mpec_model",
     "cournet.models.algebraic.epec": "epec_model",
     "cournet.models.case": "Bus Case Contract Line Link Step Unit",
-    "cournet.models.errors": "InputError SolverError",
+    "cournet.models.errors": "InputError SolverError UndefinedBehaviour",
     "cournet.solvers.backends.inventory": "installed_solvers",
+    "cournet.solvers.behaviour.results": "BehaviourResult",
     "cournet.solvers.entry": "best_response dispatch solve verify",
+    "cournet.solvers.enumeration.results": "Equilibria",
+    "cournet.solvers.mixed.results": "MixedCertificate",
     "cournet.solvers.results.base": "Result",
     "cournet.solvers.results.market": "BestResponse Certificate MarketResult",
-    "cournet.studies.compare": "compare",
+    "cournet.solvers.stationary.results": "StationaryResult",
+    "cournet.studies.compare": "Comparison compare",
     "cournet.studies.planning.capacity": "capacity_set",
     "cournet.studies.planning.expansion": "expand",
     "cournet.studies.planning.investment": "invest",
@@ -59,15 +63,21 @@ if TYPE_CHECKING:
     from cournet.models.case import Unit as Unit
     from cournet.models.errors import InputError as InputError
     from cournet.models.errors import SolverError as SolverError
+    from cournet.models.errors import UndefinedBehaviour as UndefinedBehaviour
     from cournet.solvers.backends.inventory import installed_solvers as installed_solvers
+    from cournet.solvers.behaviour.results import BehaviourResult as BehaviourResult
     from cournet.solvers.entry import best_response as best_response
     from cournet.solvers.entry import dispatch as dispatch
     from cournet.solvers.entry import solve as solve
     from cournet.solvers.entry import verify as verify
+    from cournet.solvers.enumeration.results import Equilibria as Equilibria
+    from cournet.solvers.mixed.results import MixedCertificate as MixedCertificate
     from cournet.solvers.results.base import Result as Result
     from cournet.solvers.results.market import BestResponse as BestResponse
     from cournet.solvers.results.market import Certificate as Certificate
     from cournet.solvers.results.market import MarketResult as MarketResult
+    from cournet.solvers.stationary.results import StationaryResult as StationaryResult
+    from cournet.studies.compare import Comparison as Comparison
     from cournet.studies.compare import compare as compare
     from cournet.studies.planning.capacity import capacity_set as capacity_set
     from cournet.studies.planning.expansion import expand as expand
