@@ -113,7 +113,7 @@ def verify(case: GameCase, output: Mapping[str, Any], **options: Any) -> Certifi
     with running(chosen.time_limit, chosen.progress) as budget:
         market = Market(case)
         market.require_game()
-        if isinstance(output, Mapping) and output and all(isinstance(value, list | tuple) for value in output.values()):
+        if isinstance(output, Mapping) and any(isinstance(value, list | tuple) for value in output.values()):
             from cournet.solvers.mixed.entry import verify_mixed
 
             return verify_mixed(market, output, chosen, budget)

@@ -108,7 +108,7 @@ def market_fields(market: Market, clearing: Clearing | None) -> dict[str, Any]:
     here = outcome(market, clearing)
     found |= {field.name: here[field.name] for field in fields(Outcome)}
     benchmark = market.competitive.derived(_benchmark) if market.firms else here
-    return found | {"competitive": benchmark, "markup": _markups(market, here)}
+    return found | {"competitive": benchmark, "markup": markups(market, here)}
 
 
 def market_notes(market: Market, clearing: Clearing | None) -> list[str]:
@@ -164,7 +164,7 @@ def _limits(market: Market, clearing: Clearing, output: Floats) -> tuple[list[st
     return lines + links, limits
 
 
-def _markups(market: Market, here: Outcome) -> dict[str, float | None]:
+def markups(market: Market, here: Outcome) -> dict[str, float | None]:
     """Each firm's revenue less its output valued at each unit's marginal cost, as a share of that revenue."""
     case, steps = market.case, market.case.steps_by_unit()
     revenue, margin = dict.fromkeys(case.firms, 0.0), dict.fromkeys(case.firms, 0.0)

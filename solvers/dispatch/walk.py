@@ -93,6 +93,7 @@ class Walker:
 
 def walk(regime: Regime, here: Floats, end: Floats, build: Callable[[States], Regime]) -> Regime:
     """The regime at `end`, given the one at `here`: pivot at each limit that the line between them meets."""
+    before = regime
     for _ in range(PIVOTS_PER_ITEM * len(regime.state) + 50):
         final, least, most = regime.value_at(end), regime.least[:, PERTURBED], regime.most[:, PERTURBED]
         excess = np.maximum(final - most, least - final)
@@ -107,9 +108,13 @@ def walk(regime: Regime, here: Floats, end: Floats, build: Callable[[States], Re
         here = here + shares[first] * (end - here)
         item, side = int(crossing[first]), 1 if above[first] else -1
         try:
-            regime = build(_pivot(regime, item, side, here, DEPENDENT))
+            before, regime = regime, build(_pivot(regime, item, side, here, DEPENDENT))
         except Breakdown:
-            regime = build(_pivot(regime, item, side, here, NEARLY_DEPENDENT))
+            if regime.state[item] and before.state[item] == regime.state[item]:
+                # The last regime was too thin to tell which of two limits it released first, and it was this one.
+                regime = build(before.moved(item, side))
+            else:
+                regime = build(_pivot(regime, item, side, here, NEARLY_DEPENDENT))
     raise Breakdown("the dispatch did not settle in a regime")
 
 

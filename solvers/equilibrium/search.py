@@ -52,11 +52,11 @@ class Search:
 
     def consider(self, q: Floats, *, settled: bool = False) -> None:
         """Assess a profile, as far as it takes to see whether it beats the best so far."""
-        rival = None if self.best is None else _rank(self.best)
+        rival = None if self.best is None else rank(self.best)
         found = self.referee.assess(q, self.budget, rival[1] if rival and rival[0] <= 1 else None)
         if found.status == "equilibrium" or (settled and found.status == "undecided"):
             found = polished(self.referee, found, self.budget)
-        if rival is None or _rank(found) < rival:
+        if rival is None or rank(found) < rival:
             self.best = found
 
     def run(self) -> Assessment | None:
@@ -131,7 +131,7 @@ class Search:
             self._try(chain(islice(shortlist.values(), SHORTLIST), centre))
 
 
-def _rank(found: Assessment) -> tuple[int, float]:
+def rank(found: Assessment) -> tuple[int, float]:
     """Lower is better: an equilibrium, then proved gains, then gains merely found, then what little is left."""
     if found.status == "equilibrium":
         return 0, found.largest_gain

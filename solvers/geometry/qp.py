@@ -20,6 +20,9 @@ SOLVED = 1e-10
 PROXIMAL_WEIGHTS = (1e-3, 1e-6, 1.0, 1e-9)
 """Profits are often flat in some direction. Each weight, relative to the objective, trades speed for conditioning."""
 
+FAINT = 1e-6
+"""An objective is not magnified beyond this size, lest one that is zero turn into its own rounding error."""
+
 FAR = 1e30
 """What DAQP takes for infinity."""
 
@@ -99,7 +102,7 @@ def maximise(hessian: Floats, gradient: Floats, polytope: Polytope, *, on_row: i
     sense = np.zeros(size + rows, dtype=np.intc)
     if on_row is not None:
         least[size + on_row], sense[size + on_row] = most[size + on_row], 5
-    scale = float(hessian.trace() + np.abs(gradient).max()) or 1.0
+    scale = float(hessian.trace() + np.abs(gradient).max()) + FAINT
     best = None
     for weight in PROXIMAL_WEIGHTS:
         point, _, flag, info = daqp.solve(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cournet.models.market import Market
-from cournet.solvers.dispatch.accounts import DUST, _markups, outcome
+from cournet.solvers.dispatch.accounts import DUST, markups, outcome
 from cournet.solvers.dispatch.clear import clear
 from cournet.solvers.mixed.mixture import Mixture
 from cournet.solvers.results.market import Outcome
@@ -28,7 +28,7 @@ def expected_fields(market: Market, mixture: Mixture) -> dict[str, Any]:
             congested[line] += chance
         prices.append(list(here.price.values()))
         sales = np.bincount(market.unit_firm, clearing.price[market.unit_bus] * q)
-        for firm, markup in enumerate(_markups(market, here).values()):
+        for firm, markup in enumerate(markups(market, here).values()):
             if markup is not None:
                 revenue[firm] += chance * sales[firm]
                 margin[firm] += chance * sales[firm] * markup

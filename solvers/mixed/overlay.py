@@ -20,7 +20,7 @@ from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.program import TIGHT
 from cournet.solvers.geometry.qp import FAR, FEASIBLE, Polytope
 from cournet.solvers.mixed.pieces import Pieces
-from cournet.solvers.response.regions import _peak
+from cournet.solvers.response.regions import peak_within
 from cournet.solvers.response.space import Quadratic
 
 MOST_NODES = 50_000
@@ -88,7 +88,7 @@ class Overlay:
             chance @ pieces.gradient[leading],
             np.tensordot(chance, pieces.hessian[leading], 1),
         )
-        peak, _ = _peak(profit, self._polytope(node, leading[~unsettled]), TIGHT)
+        peak, _ = peak_within(profit, self._polytope(node, leading[~unsettled]), TIGHT)
         if peak is None:
             return
         bound = min(separately, profit.constant + peak.bound + float(excess.sum()))

@@ -10,7 +10,7 @@ from cournet.solvers.dispatch.program import TIGHT
 from cournet.solvers.dispatch.regime import Breakdown, Ray
 from cournet.solvers.geometry.cells import Cell
 from cournet.solvers.geometry.qp import FAR
-from cournet.solvers.response.regions import LOST, Search, _peak
+from cournet.solvers.response.regions import LOST, Search, peak_within
 from cournet.solvers.response.response import Question
 from cournet.solvers.response.space import FirmSpace, Quadratic
 
@@ -64,7 +64,7 @@ class _Survey(Search):
 
     def _contend(self, cell: Cell) -> None:
         profit = self.space.profit(cell.regime, exact=True)
-        peak, _ = _peak(profit, self.space.polytope(cell, exact=True), TIGHT)
+        peak, _ = peak_within(profit, self.space.polytope(cell, exact=True), TIGHT)
         if peak is not None:
             # The facets of a cell that is all but empty cannot be told apart, so those of a wider one are kept too.
             rows = np.union1d(cell.polytope.facets(), cell.polytope.widened(LOST).facets())

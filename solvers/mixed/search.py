@@ -17,7 +17,7 @@ from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import DUST
 from cournet.solvers.equilibrium.assess import GAP_SHARE
 from cournet.solvers.equilibrium.local import Game
-from cournet.solvers.equilibrium.search import _rank
+from cournet.solvers.equilibrium.search import rank
 from cournet.solvers.mixed.assess import MixedAssessment, MixedResponse, assess_mixture
 from cournet.solvers.mixed.exact import Climbed, climbed, refined
 from cournet.solvers.mixed.finite import solve_pool
@@ -129,7 +129,7 @@ class MixedSearch:
             for firm, point in self._deviations(found):
                 self.pool.add(firm, point)
             self._clean = clean and found.status == "equilibrium"
-            if self._clean or _rank(found) < _rank(self.best):
+            if self._clean or rank(found) < rank(self.best):
                 self.best = found
         return found
 

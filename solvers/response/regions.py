@@ -147,7 +147,7 @@ class Search:
         space = self.space
         cell = space.slice.cell(regime)
         profit, polytope = space.profit(regime), space.polytope(cell)
-        peak, widening = _peak(profit, polytope, LOST)
+        peak, widening = peak_within(profit, polytope, LOST)
         if peak is None:
             raise Breakdown("a neighbouring regime turned out to be empty")
         if widening:
@@ -176,7 +176,7 @@ class Search:
     def _contend(self, cell: Cell) -> None:
         """Solve a promising regime again with the exact data, within the firm's true bounds."""
         profit, polytope = self.space.profit(cell.regime, exact=True), self.space.polytope(cell, exact=True)
-        peak, _ = _peak(profit, polytope, TIGHT)
+        peak, _ = peak_within(profit, polytope, TIGHT)
         if peak is not None:
             self.best = max(self.best, profit.constant + peak.value)
             self.bound = max(self.bound, profit.constant + peak.bound)
@@ -189,7 +189,7 @@ class Search:
         rise /= np.abs(rise).max()
         size = len(space.width)
         exposure = Quadratic(float(space.position @ rise), rise @ space.injects, np.zeros((size, size)))
-        peak, _ = _peak(exposure, space.polytope(cell, exact=True).face(row), TIGHT)
+        peak, _ = peak_within(exposure, space.polytope(cell, exact=True).face(row), TIGHT)
         if peak is None:
             return
         if exposure.constant + peak.value > LOST:
@@ -198,7 +198,7 @@ class Search:
             self.doubt = "the firm is too close to being pivotal to tell"
 
 
-def _peak(objective: Quadratic, polytope: Polytope, slack: float) -> tuple[Peak | None, float]:
+def peak_within(objective: Quadratic, polytope: Polytope, slack: float) -> tuple[Peak | None, float]:
     """The maximum, and how far a thin polytope was widened to find it. None if it is proved empty by over `slack`."""
     if (peak := maximise(objective.hessian, objective.gradient, polytope)) is not None:
         return peak, 0.0
