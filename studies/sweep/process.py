@@ -24,6 +24,9 @@ GRACE_SECONDS = 30.0
 ATTEMPTS = 2
 """A process may die through no fault of its point, so the point gets a second one."""
 
+LIFETIME_POINTS = 20_000
+"""Then a process is replaced, so that whatever a solver leaks cannot add up over a long sweep."""
+
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 _LOST = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
@@ -48,11 +51,13 @@ class SolverProcess:
         self._child: Any = None
         self._parcel: Parcel | None = None
         self._closed = False
+        self._points_left = 0
         self._lock = threading.Lock()
 
     def solve(self, parcel: Parcel, changes: PointChanges) -> Row:
         for _ in range(ATTEMPTS):
             self._prepare(parcel)
+            self._points_left -= 1
             child, overdue = self._child, threading.Event()
             timer = None
             if parcel.patience is not None:
@@ -82,7 +87,7 @@ class SolverProcess:
         self._reap()
 
     def _prepare(self, parcel: Parcel) -> None:
-        if self._child is not None and self._parcel == parcel and self._child.poll() is None:
+        if self._child is not None and self._parcel == parcel and self._points_left and self._child.poll() is None:
             return
         for _ in range(ATTEMPTS):
             self._reap()
@@ -95,7 +100,7 @@ class SolverProcess:
             except _LOST:
                 code = self._reap()
             else:
-                self._parcel = parcel
+                self._parcel, self._points_left = parcel, LIFETIME_POINTS
                 return
         raise SolverError(f"a solver process could not start ({_ending(code)})")
 

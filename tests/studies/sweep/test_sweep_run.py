@@ -260,3 +260,15 @@ def test_a_table_that_a_spreadsheet_saved_again_is_read_but_a_stray_row_is_not(t
     (tmp_path / "t.csv").write_text(text + "Total;;1250,25\n", newline="")
     with pytest.raises(cournet.InputError, match=r"cell B3 \(row 3\): unknown status"):
         cournet.load_sweep(tmp_path / "t.csv")
+
+
+def test_a_worker_is_replaced_after_its_share_of_points(monkeypatch):
+    monkeypatch.setattr(process, "LIFETIME_POINTS", 2)
+    parcel = process.Parcel.of(prepare("carbon", "carbon_price=0", None, {})[0])
+    others, seen = set(psutil.Process().children()), []
+    with closing(process.SolverProcess()) as worker:
+        for _ in range(3):
+            assert worker.solve(parcel, [])["status"] == "equilibrium"
+            (child,) = set(psutil.Process().children()) - others
+            seen.append(child.pid)
+    assert seen[0] == seen[1] != seen[2]
