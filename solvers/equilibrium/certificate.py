@@ -41,7 +41,8 @@ def certificate_fields(
     shown = market_fields(market, found.clearing)
     notes = market_notes(market, found.clearing)
     if status == "approximate":
-        notes.append("A pure equilibrium may or may not exist. `cournet solve --mixed` looks for a mixed one.")
+        hint = "" if market.case.has_losses else " `cournet solve --mixed` looks for a mixed one."
+        notes.append(f"A pure equilibrium may or may not exist.{hint}")
     return shown | {
         "status": status,
         "verdict": _verdict(market, found, status, shown, budget),
