@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cournet.models.arrays import Floats
+from cournet.models.choices import Choices
 from cournet.models.market import Market
 from cournet.solvers.dispatch.program import EXACT, FIRST_PORT
 from cournet.solvers.dispatch.regime import Breakdown, Regime
@@ -22,40 +23,22 @@ CONSISTENT = 1e-9
 """How closely a solution must satisfy its equations and stay within its regimes."""
 
 
-class Game:
-    """All the firms' choices together: s holds how far each step of each strategic unit runs above its minimum.
-
-    Get it with `market.derived(Game)`. Everything is scaled as in the dispatch's programme.
-    """
+class Game(Choices):
+    """All the firms' choices together, in the terms of the dispatch's regimes. Get it with `market.derived(Game)`."""
 
     def __init__(self, market: Market) -> None:
-        self.market, self.walker = market, market.derived(Walker)
+        super().__init__(market)
+        self.walker = market.derived(Walker)
         program, segments, power = self.walker.program, market.segments, market.power_scale
-        self.firm = market.unit_firm[segments.owner]
         self.port = program.unit_port[segments.owner]
         self.injects: Floats = np.eye(len(program.ports))[:, self.port]
         self.origin: Floats = program.port_injection(market.lower)
-        self.width: Floats = np.minimum((segments.upper - segments.lower) / power, FAR)
-        self.marginal: Floats = (segments.cost + segments.slope * segments.lower) / market.price_scale
-        self.curvature: Floats = segments.slope * (power / market.price_scale)
+        self.width = np.minimum(self.width, FAR)
         firms = range(len(market.firms))
         self.positions: Floats = (
             np.array([market.position(firm, market.lower)[program.ports] for firm in firms]) / power
         )
         """Each firm's net position at each port when s = 0."""
-
-    def steps(self, q: Floats) -> Floats:
-        """The s of a profile: each unit fills its cheapest steps first."""
-        left, s = (q - self.market.lower) / self.market.power_scale, np.zeros(len(self.width))
-        for index, unit in enumerate(self.market.segments.owner):
-            s[index] = min(max(left[unit], 0), self.width[index])
-            left[unit] -= s[index]
-        return s
-
-    def outputs(self, s: Floats) -> Floats:
-        market = self.market
-        extra = np.bincount(market.segments.owner, s * market.power_scale, len(market.units))
-        return np.clip(market.lower + extra, market.lower, market.upper)
 
     def injection(self, s: Floats) -> Floats:
         return self.origin + self.injects @ s

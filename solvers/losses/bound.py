@@ -95,7 +95,7 @@ def search_profit(model: FirmModel, part: Part, witnesses: Sequence[Witness], go
 
     ceiling = CEILING * max(1.0, abs(goal.above) if math.isfinite(goal.above) else 0)
     profit = model.variable(upper=ceiling)
-    spent = model.convex_cost(model.s, land.cost[own], land.curvature[own]) - float(land.fixed[model.firm])
+    spent = model.convex_cost(model.s, land.marginal[own], land.curvature[own]) - float(land.fixed[model.firm])
     scip.addCons(profit <= revenue + _dot(land.positions[model.firm], y) - spent)
     found = model.search(profit, goal, budget)
     return found if found.bound < ceiling / 2 else replace(found, bound=math.inf)

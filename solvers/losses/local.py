@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cournet.models.arrays import Floats
+from cournet.models.choices import Choices
 from cournet.models.market import Market
 from cournet.solvers.budget import Budget
 from cournet.solvers.geometry.qp import FAR, Polytope, maximise
@@ -34,40 +35,20 @@ class Spot:
     """How far the price at each step's bus falls for a unit more of each step."""
 
 
-class Landscape:
-    """The firms choose s: how far each step of their units runs above its minimum. Get it with `market.derived`."""
+class Landscape(Choices):
+    """The firms' profits over their choices, with losses. Get it with `market.derived`."""
 
     def __init__(self, market: Market) -> None:
-        self.market, self.operator = market, market.derived(Operator)
-        segments, power = market.segments, market.power_scale
+        super().__init__(market)
+        self.operator, self.bus, power = market.derived(Operator), market.segments.bus, market.power_scale
         self.money = power * market.price_scale
-        self.firm, self.bus = market.unit_firm[segments.owner], segments.bus
         self.injects: Floats = (np.arange(market.network.size)[:, None] == self.bus).astype(float)
-        self.width: Floats = (segments.upper - segments.lower) / power
-        self.cost: Floats = (segments.cost + segments.slope * segments.lower) / market.price_scale
-        self.curvature: Floats = segments.slope * (power / market.price_scale)
         firms = range(len(market.firms))
         self.positions: Floats = np.array([market.position(firm, market.lower) for firm in firms]) / power
         """Each firm's net position at each bus when s = 0."""
         self.fixed: Floats = market.profits(market.lower, np.zeros(market.network.size)) / self.money
         """Its contract income less its cost when s = 0."""
         self._owns = np.arange(len(market.firms))[:, None] == self.firm
-        earlier = np.tril(segments.owner[:, None] == segments.owner, -1)
-        self._starts = np.where(earlier, self.width, 0).sum(axis=1)
-
-    def steps(self, q: Floats) -> Floats:
-        """The s of a profile: each unit fills its cheapest steps first."""
-        market = self.market
-        return np.clip((q - market.lower)[market.segments.owner] / market.power_scale - self._starts, 0, self.width)
-
-    def outputs(self, s: Floats) -> Floats:
-        market = self.market
-        extra = np.bincount(market.segments.owner, s, len(market.units)) * market.power_scale
-        return np.clip(market.lower + extra, market.lower, market.upper)
-
-    def moved(self, q: Floats, firm: int, s: Floats) -> Floats:
-        """The profile `q` with one firm at s. Its rivals' outputs keep every bit."""
-        return np.where(self.market.unit_firm == firm, self.outputs(s), q)
 
     def at(self, s: Floats) -> Spot | None:
         """Profits at a stationary dispatch for s, or None if none is found."""
@@ -80,8 +61,8 @@ class Landscape:
         except Diverged:
             return None
         price, positions = point.y[: system.buses], self.positions + (self._owns * s) @ self.injects.T
-        profits = self.fixed + positions @ price - self._owns @ ((self.cost + self.curvature * s / 2) * s)
-        marginal = price[self.bus] + (positions[self.firm] * slopes.T).sum(axis=1) - self.cost - self.curvature * s
+        profits = self.fixed + positions @ price - self._owns @ ((self.marginal + self.curvature * s / 2) * s)
+        marginal = price[self.bus] + (positions[self.firm] * slopes.T).sum(axis=1) - self.marginal - self.curvature * s
         return Spot(s, profits, marginal, -slopes[self.bus])
 
     def climb(self, firm: int, here: Spot, budget: Budget) -> Spot:

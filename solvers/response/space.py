@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cournet.models.arrays import Floats
+from cournet.models.choices import Choices
 from cournet.models.market import Market
 from cournet.solvers.dispatch.program import EXACT, FIRST_PORT, PERTURBED
 from cournet.solvers.dispatch.regime import Regime
@@ -41,16 +42,15 @@ class FirmSpace:
         walker = market.derived(Walker)
         program, segments, power = walker.program, market.segments, market.power_scale
         self.money = power * market.price_scale
-        self._own = own = np.flatnonzero(market.unit_firm[segments.owner] == firm)
+        self._firm, self._choices = firm, (choices := market.derived(Choices))
+        self._own = own = np.flatnonzero(choices.firm == firm)
         self._floor = np.where(market.unit_firm == firm, market.lower, q)
         ports, place = np.unique(program.unit_port[segments.owner[own]], return_inverse=True)
         self.contracted: Floats = market.contracted[firm, program.ports] / power
         remote = self.contracted.copy()
         remote[ports] = 0
         directions = np.eye(len(program.ports))[:, ports]
-        width = (segments.upper - segments.lower)[own] / power
-        marginal = (segments.cost + segments.slope * segments.lower)[own] / market.price_scale
-        curvature = segments.slope[own] * (power / market.price_scale)
+        width, marginal, curvature = choices.width[own], choices.marginal[own], choices.curvature[own]
         if remote.any():
             directions = np.column_stack([directions, remote / np.abs(remote).max()])
             place = np.append(place, len(ports))
@@ -71,18 +71,16 @@ class FirmSpace:
         """Its contract income less its cost when s = 0."""
 
     def steps(self, q: Floats) -> Floats:
-        """The s of a profile: each unit fills its cheapest steps first."""
-        left, s = (q - self._floor) / self.market.power_scale, np.zeros(len(self.width))
-        for index, unit in enumerate(self.market.segments.owner[self._own]):
-            s[index] = min(max(left[unit], 0), self.width[index])
-            left[unit] -= s[index]
+        """The s of a profile."""
+        s = np.zeros(len(self.width))
+        s[: len(self._own)] = self._choices.steps(q)[self._own]
         return s
 
     def outputs(self, s: Floats) -> Floats:
         """The whole profile, in MW, when the firm plays s."""
-        owners = self.market.segments.owner[self._own]
-        extra = np.bincount(owners, s[: len(owners)] * self.market.power_scale, len(self.q))
-        return np.clip(self._floor + extra, self.market.lower, self.market.upper)
+        everyone = np.zeros(len(self._choices.width))
+        everyone[self._own] = s[: len(self._own)]
+        return self._choices.moved(self.q, self._firm, everyone)
 
     def polytope(self, cell: Cell, *, exact: bool = False) -> Polytope:
         """A cell in terms of s: perturbed within the search box, or exact within the firm's own."""
