@@ -160,7 +160,7 @@ class Regime:
     def _balance(self, x: Floats, target: Floats, costs: Floats) -> tuple[Floats, Floats]:
         """Move `x` until the binding rows meet their target and the marginal blocks face their costs as prices."""
         count = len(self.rows)
-        multipliers, prices = np.zeros_like(target), np.zeros_like(x)
+        multipliers, prices = np.zeros(target.shape), np.zeros(x.shape)
         for _ in range(self._passes):
             step = self._inverse @ np.concatenate([target - self._g @ x, costs - prices.take(self._marginal, axis=0)])
             change = self._g.T @ step[:count]

@@ -68,7 +68,7 @@ class Slice:
         normals = np.ascontiguousarray(slopes[items])
         offsets = np.concatenate([regime.most.take(above, axis=0), regime.least.take(below, axis=0)])
         offsets -= values[items, :FIRST_PORT]
-        lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
+        lengths = np.sqrt((normals * normals).sum(axis=1))
         if not lengths.all():
             keep = lengths.nonzero()[0]
             items, sides, normals, offsets, lengths = (
@@ -117,8 +117,8 @@ class Slice:
         """The least and the most of each affine map over the box. Slopes that are rounding error are set to zero."""
         slopes = values[:, FIRST_PORT:]
         slopes[np.abs(slopes) < CONSTANT] = 0
-        corner = values[:, PERTURBED] + slopes @ self.lower
-        return corner + np.minimum(slopes, 0) @ self._width, corner + np.maximum(slopes, 0) @ self._width
+        corner = values[:, PERTURBED] + slopes.dot(self.lower)
+        return corner + np.minimum(slopes, 0).dot(self._width), corner + np.maximum(slopes, 0).dot(self._width)
 
     def _first_released(self, cell: Cell, row: int, ray: Ray) -> Indices:
         """The blocking items that win the ratio test somewhere on the facet."""

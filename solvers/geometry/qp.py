@@ -97,12 +97,12 @@ def maximise(hessian: Floats, gradient: Floats, polytope: Polytope, *, on_row: i
     """
     size, rows = len(gradient), len(polytope.offsets)
     most = np.concatenate([polytope.upper, polytope.offsets])
-    least = np.full(size + rows, -FAR)
-    least[:size] = polytope.lower
+    least = np.empty(size + rows)
+    least[:size], least[size:] = polytope.lower, -FAR
     sense = np.zeros(size + rows, dtype=np.intc)
     if on_row is not None:
         least[size + on_row], sense[size + on_row] = most[size + on_row], 5
-    scale = float(hessian.trace() + np.abs(gradient).max()) + FAINT
+    scale = sum(hessian.diagonal().tolist()) + max(map(abs, gradient.tolist())) + FAINT
     best = None
     for weight in PROXIMAL_WEIGHTS:
         point, _, flag, info = daqp.solve(
@@ -132,14 +132,15 @@ def maximise(hessian: Floats, gradient: Floats, polytope: Polytope, *, on_row: i
 
 def bounded(hessian: Floats, gradient: Floats, polytope: Polytope, point: Floats, multipliers: Floats) -> Peak:
     """The bound that any point and any multipliers give: the Lagrangian's tangent plane, maximised over the box."""
-    slope = gradient - hessian @ point
-    value = 0.5 * float((gradient + slope) @ point)
-    slope -= multipliers @ polytope.normals
+    # On arrays this small, `dot` takes half the time of `@` and Python's `max` a third of NumPy's.
+    slope = gradient - hessian.dot(point)
+    value = 0.5 * float((gradient + slope).dot(point))
+    slope -= multipliers.dot(polytope.normals)
     corner = np.where(slope > 0, polytope.upper, polytope.lower)
-    if corner.max() >= FAR:
+    if max(corner.tolist()) >= FAR:
         corner = np.where(corner < FAR, corner, REACH * (1 + np.abs(point)))
-    rise = slope @ (corner - point)
-    slack = multipliers @ (polytope.offsets - polytope.normals @ point)
+    rise = slope.dot(corner - point)
+    slack = multipliers.dot(polytope.offsets - polytope.normals.dot(point))
     return Peak(point, value, value + float(rise + slack), multipliers)
 
 

@@ -59,9 +59,9 @@ class Ceilings:
             self._summit = height, saving, s
         if height < cutoff or not len(self._heights):
             return height
-        planes = self._heights + self._slopes @ s
+        planes = self._heights + self._slopes.dot(s)
         lowest = int(planes.argmin())
-        if planes[lowest] - 0.5 * s @ curvature @ s >= cutoff:
+        if planes[lowest] - 0.5 * s.dot(curvature).dot(s) >= cutoff:
             return height
         top = maximise(curvature, self._slopes[lowest], polytope, on_row=row)
         return height if top is None else min(height, self._heights[lowest] + top.bound)
