@@ -21,6 +21,15 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
     return value, min(times)
 
 
+def mean_time(work: Callable[[], object], seconds: float) -> float:
+    """The mean wall time of `work`, repeated for so long. A machine's speed drifts, which a few short runs can miss."""
+    started, runs = time.perf_counter(), 0
+    while (taken := time.perf_counter() - started) < seconds or not runs:
+        work()
+        runs += 1
+    return taken / runs
+
+
 def isolated(work: Callable[..., T], *arguments: Any) -> tuple[T, float]:
     """What a module-level function returns when run in a fresh process, and that process's peak memory in MB."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:

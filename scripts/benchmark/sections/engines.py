@@ -6,7 +6,7 @@ from functools import partial
 import cournet
 from cournet.models.case import Case
 from cournet.models.market import Market
-from cournet.scripts.benchmark.measure import isolated, timed
+from cournet.scripts.benchmark.measure import isolated, mean_time, timed
 from cournet.scripts.benchmark.networks import IEEE118, NETWORKS, halfway, network, with_owners
 from cournet.scripts.benchmark.textbook import textbook_best_response
 from cournet.solvers.budget import Budget
@@ -17,7 +17,6 @@ from cournet.solvers.response.response import Response
 from cournet.solvers.results.table import Cell, Table
 
 TEXTBOOK_SECONDS = 60
-REPEATS = 7
 
 
 def _respond(case: Case, engine: str) -> Response:
@@ -36,16 +35,18 @@ def _alone(name: str) -> tuple[Response, float]:
     return timed(partial(_respond, network(name), "regions"), 3)
 
 
-def _rivals(names: tuple[str, ...], textbook: dict[str, float]) -> Table:
+def _rivals(names: tuple[str, ...], textbook: dict[str, float], span: float) -> Table:
+    """Each of ours is repeated for `span` seconds; `regions` both before and after the textbook model's one run."""
     rows: list[list[Cell]] = []
     for name in names:
         case = network(name)
-        ours, seconds = timed(partial(_respond, case, "regions"), REPEATS)
+        ours, second = _respond(case, "regions"), _respond(case, "mip")
+        before = mean_time(partial(_respond, case, "regions"), span)
         (profit, proved), textbook[name] = timed(
             partial(textbook_best_response, case, "A", halfway(case), TEXTBOOK_SECONDS)
         )
-        second, mip = timed(partial(_respond, case, "mip"), 2)
-        floor = timed(partial(_dispatch, case), REPEATS)[1]
+        seconds = (before + mean_time(partial(_respond, case, "regions"), span)) / 2
+        mip, floor = mean_time(partial(_respond, case, "mip"), span), mean_time(partial(_dispatch, case), span)
         agree = all(
             other is not None and abs(other - ours.profit) <= 1e-5 * ours.profit for other in (profit, second.bound)
         )
@@ -106,7 +107,7 @@ def _whole(names: tuple[str, ...], textbook: dict[str, float]) -> Table:
 def run(quick: bool) -> Iterator[Table]:
     textbook: dict[str, float] = {}
     compared = NETWORKS[:1] if quick else IEEE118
-    yield _rivals(compared, textbook)
+    yield _rivals(compared, textbook, 0.0 if quick else 3.0)
     yield _whole(compared, textbook)
     yield _networks(NETWORKS[:1] if quick else NETWORKS, textbook[NETWORKS[0] if quick else "ieee118-4x3"])
     yield _growth(((2, 1),) if quick else ((2, 1), (2, 2), (4, 2), (8, 2), (2, 3), (2, 4), (2, 6), (2, 8)))

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 from cournet.models.errors import InputError
 from cournet.scripts.benchmark.measure import isolated, timed
@@ -23,7 +24,7 @@ GROWING = "carbon", "carbon_price=26:40:{}"
 
 
 def run(quick: bool) -> Iterator[Table]:
-    rows = [_race(case, vary, 6 if quick else points) for case, vary, points in RACES[: 1 if quick else None]]
+    rows = [_race(*RACES[0][:2], points=6, rounds=1)] if quick else [_race(*race, rounds=3) for race in RACES]
     times = ["Loop, s", "1 worker, s", "2 workers, s"]
     ratios = ["1 worker / loop (target: at most 1.2)", "Speed-up of 2 (target: at least 1.7)", "Of two bare loops"]
     yield Table(
@@ -42,13 +43,19 @@ def run(quick: bool) -> Iterator[Table]:
     yield Table("A grid past the limit", ["Points", "Limit", "Refused after, ms"], [[10**12, MAX_POINTS, _refusal()]])
 
 
-def _race(case: str, vary: str, points: int) -> list[Cell]:
-    """The last figure is what the second core is worth: two bare loops at once, each with half the points."""
+def _race(case: str, vary: str, points: int, rounds: int) -> list[Cell]:
+    """Mean times over rounds in which the rivals take turns, so that a drift in the machine's speed meets them all."""
+    loop, one, two, halves = map(fmean, zip(*(_round(case, vary, points) for _ in range(rounds)), strict=True))
+    return [case, points, *(round(value, 2) for value in (loop, one, two, one / loop, one / two, loop / halves))]
+
+
+def _round(case: str, vary: str, points: int) -> tuple[float, float, float, float]:
+    """The last time shows what the second core is worth: two bare loops at once, each with half the points."""
     loop = _loop(case, vary.format(points))
     with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
         halves = max(pool.map(_loop, [case] * 2, [vary.format(points // 2)] * 2))
     one, two = (timed(partial(_sweep, case, vary.format(points), jobs))[1] for jobs in (1, 2))
-    return [case, points, *(round(value, 2) for value in (loop, one, two, one / loop, one / two, loop / halves))]
+    return loop, one, two, halves
 
 
 def _loop(case: str, vary: str) -> float:
