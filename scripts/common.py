@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from cournet.models.errors import InputError
-from cournet.scripts.terminal import show
+from cournet.scripts.terminal import reader_may_leave, show
 
 if TYPE_CHECKING:
     from cournet.solvers.results.base import Result
@@ -103,8 +103,9 @@ def finish(work: Callable[[], "Result"], *, as_json: bool, out: Path | None, ful
         if out is not None:
             write_text(out, result.to_json() + "\n")
     finally:
-        if as_json:
-            print(result.to_json())
-        else:
-            show(result, full=full)
+        with reader_may_leave():
+            if as_json:
+                print(result.to_json())
+            else:
+                show(result, full=full)
     raise typer.Exit(result.exit_code)

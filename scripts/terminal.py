@@ -1,8 +1,10 @@
 """Showing results and progress to a person."""
 
+import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -35,9 +37,9 @@ def show_tables(tables: Iterable["Table"], *, full: bool = False) -> None:
             grid.add_column(Text(column), justify="right" if table.is_numeric(index) else "left")
         for row in cells:
             grid.add_row(*map(Text, row))
-        console.print()
-        console.print(title)
-        console.print(grid)
+        with console.capture() as captured:
+            console.print("", title, grid, sep="\n")
+        print(captured.get(), end="")
 
 
 def show(result: "Result", *, full: bool = False) -> None:
@@ -45,6 +47,16 @@ def show(result: "Result", *, full: bool = False) -> None:
     print(result.verdict, *result.notes, sep="\n")
     show_tables(result.tables(), full=full)
     print(f"\nStatus: {result.status}. Method: {result.method}. Time: {result.seconds:.2f} s.")
+
+
+@contextmanager
+def reader_may_leave() -> Iterator[None]:
+    """Let a reader such as `head` close the pipe early, so that the exit code still tells the status."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class ProgressLines:
