@@ -111,7 +111,8 @@ def _benchmark(result: MarketResult) -> Outcome | None:
 def _add_highlights(content: Content, result: MarketResult) -> None:
     benchmark = _benchmark(result)
     if result.mean_price is not None:
-        against = f"{rounded(benchmark.mean_price)} under competition" if benchmark and benchmark.mean_price else ""
+        competitive = benchmark.mean_price if benchmark else None
+        against = "" if competitive is None else f"{rounded(competitive)} under competition"
         content.highlights["Mean price"] = rounded(result.mean_price), against
     if benchmark and benchmark.welfare is not None and result.welfare is not None:
         loss = benchmark.welfare - result.welfare
