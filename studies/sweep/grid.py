@@ -13,6 +13,7 @@ from typing import Any
 from cournet.cases.changes import modify, split_assignment
 from cournet.models.errors import InputError
 from cournet.models.schema import GameCase
+from cournet.solvers.options import Options
 from cournet.solvers.results.table import Cell
 
 MAX_POINTS = 1_000_000
@@ -21,10 +22,13 @@ MAX_POINTS = 1_000_000
 LABEL = "scenario"
 """The column that names a scenario, and changes nothing."""
 
+BEHAVIOUR = "behaviour"
+"""The column that changes the option of that name, and not the case."""
+
 Vary = Mapping[str, Any] | Iterable[str] | str
 """Paths with their values, or "PATH=VALUES" texts. Values as text are FROM:TO:COUNT, or A,B,C, or a list of both."""
 
-_NAME_KEYS = frozenset({"name", "firm", "bus", "from", "to", "unit", "description", LABEL})
+_NAME_KEYS = frozenset({"name", "firm", "bus", "from", "to", "unit", "description", LABEL, BEHAVIOUR})
 _TRIAL_POINTS = 20
 
 
@@ -78,24 +82,40 @@ class Grid:
         pairs = zip(self.columns, self.values(point), strict=True)
         return [(path, value) for path, value in pairs if path != LABEL and value is not None]
 
-    def check(self, case: GameCase) -> None:
+    def check(self, case: GameCase, options: Mapping[str, Any]) -> None:
         """Refuse what is wrong throughout, such as a misspelt path. A value that is wrong at one point gets a row."""
         for axis in self.axes:
+            if BEHAVIOUR in axis.columns:
+                _check_behaviours(axis, options)
             used = ((path, [row[place] for row in axis.rows]) for place, path in enumerate(axis.columns))
             first = {path: next((value for value in values if value is not None), None) for path, values in used}
             try:
-                modify(case, {path: value for path, value in first.items() if path != LABEL and value is not None})
+                modify(case, of_case(first.items()))
             except InputError as error:
                 if str(error).startswith(f"{case.name}: cannot set "):
                     raise InputError(f"{axis.source}: {error}") from None
         errors = []
         for trial in range(_TRIAL_POINTS):
             try:
-                modify(case, self.changes(trial * (self.size - 1) // (_TRIAL_POINTS - 1)))
+                modify(case, of_case(self.changes(trial * (self.size - 1) // (_TRIAL_POINTS - 1))))
                 return
             except InputError as error:
                 errors.append(error)
         raise errors[0]
+
+
+def of_case(changes: Iterable[tuple[str, Cell]]) -> list[tuple[str, Cell]]:
+    """The changes that are made to the case."""
+    return [(path, value) for path, value in changes if path not in (LABEL, BEHAVIOUR) and value is not None]
+
+
+def _check_behaviours(axis: Axis, options: Mapping[str, Any]) -> None:
+    place = axis.columns.index(BEHAVIOUR)
+    for behaviour in dict.fromkeys(row[place] for row in axis.rows if row[place] is not None):
+        try:
+            Options.of({**options, BEHAVIOUR: behaviour})
+        except InputError as error:
+            raise InputError(f"{axis.source}: {error}") from None
 
 
 def require_size(points: int) -> None:

@@ -9,6 +9,7 @@ from cournet.models.errors import InputError, SolverError
 from cournet.models.schema import GameCase
 from cournet.solvers.results.base import Result
 from cournet.solvers.results.table import Cell
+from cournet.studies.sweep.grid import BEHAVIOUR, of_case
 
 Row = dict[str, Cell]
 PointChanges = Sequence[tuple[str, Cell]]
@@ -30,7 +31,8 @@ class Job:
     def solve(self, changes: PointChanges) -> Result:
         from cournet.solvers.entry import solve
 
-        return solve(modify(self.case, changes), **self.options)
+        varied = {path: value for path, value in changes if path == BEHAVIOUR}
+        return solve(modify(self.case, of_case(changes)), **{**self.options, **varied})
 
     def row(self, changes: PointChanges) -> Row:
         """The point's row. Unless the status is a success, `reason` says why."""

@@ -19,7 +19,7 @@ from cournet.models.version import VERSION
 from cournet.solvers.budget import running
 from cournet.solvers.options import Options
 from cournet.studies.sweep.formats import SUFFIXES, LiveTable, digest
-from cournet.studies.sweep.grid import Grid, Vary, vary_axes
+from cournet.studies.sweep.grid import BEHAVIOUR, Grid, Vary, vary_axes
 from cournet.studies.sweep.journal import SWEEP_FORMAT, Journal, journal_path, open_journal
 from cournet.studies.sweep.local import Finished, solve_locally, usable_cores
 from cournet.studies.sweep.point import Job, Row, may_improve
@@ -106,7 +106,7 @@ def prepare(
     chosen = {name: value for name, value in chosen.items() if value != getattr(Options, name)}
     tables = [] if scenarios is None else [scenario_axis(scenarios, case)]
     grid = Grid((*tables, *vary_axes(() if vary is None else vary, len(tables[0].rows) if tables else 1)))
-    grid.check(case)
+    grid.check(case, chosen)
     return Job(case, chosen), grid
 
 
@@ -171,6 +171,9 @@ def _states(journal: Journal, size: int, retry: bool) -> bytearray:
 def _labelled(grid: Grid, point: int, row: Row) -> Row:
     """The point's values and then its row. A result's column that is also a varied path becomes `result.NAME`."""
     values = dict(zip(grid.columns, grid.values(point), strict=True))
+    if BEHAVIOUR in values:
+        values[BEHAVIOUR] = values[BEHAVIOUR] or row.get(BEHAVIOUR)
+        row = {name: cell for name, cell in row.items() if name != BEHAVIOUR}
     return values | {f"result.{name}" if name in values else name: cell for name, cell in row.items()}
 
 

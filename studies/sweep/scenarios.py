@@ -14,7 +14,7 @@ from cournet.cases.sheets.grid import fold, read_table
 from cournet.models.errors import InputError
 from cournet.models.schema import GameCase
 from cournet.solvers.results.table import Cell
-from cournet.studies.sweep.grid import LABEL, MAX_POINTS, Axis, is_name, typed
+from cournet.studies.sweep.grid import BEHAVIOUR, LABEL, MAX_POINTS, Axis, is_name, typed
 
 Scenarios = PathLike | Iterable[Mapping[str, Any]] | Any
 """A CSV, xlsx or Parquet file, a DataFrame, or one mapping of paths to values for each run."""
@@ -38,7 +38,7 @@ def scenario_axis(scenarios: Scenarios, case: GameCase) -> Axis:
 
 
 def _from_sheet(path: PathLike, case: GameCase) -> Axis:
-    keys = {fold(key): key for key in (*keys_of(type(case)), LABEL)}
+    keys = {fold(key): key for key in (*keys_of(type(case)), LABEL, BEHAVIOUR)}
     tables = table_models(type(case))
 
     def column(title: str) -> str | None:

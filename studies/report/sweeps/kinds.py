@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
@@ -30,6 +31,10 @@ class Kind:
 
     def patch(self) -> Patch:
         return Patch(fc=self.colour, ec="#8b949e", hatch=self.hatch, lw=0.5, label=self.words)
+
+    def paler(self) -> "Kind":
+        red, green, blue = ((1 + part) / 2 for part in to_rgb(self.colour))
+        return replace(self, colour=to_hex((red, green, blue)))
 
 
 GAPS = {
@@ -68,7 +73,6 @@ def classify(view: View) -> tuple[list[Kind], Indices]:
     on_network = "binding" in view.frame and any(column.startswith("flow.") for column in view.measures)
     patterns = view.texts("binding" if on_network else "type")
     several = view.values("equilibria") > 1 if "equilibria" in view.measures else np.zeros(len(patterns), dtype=bool)
-    conjectured = view.is_conjectured
     points = [
         _Point(
             status,
@@ -77,13 +81,17 @@ def classify(view: View) -> tuple[list[Kind], Indices]:
             scanned,
             conjectured,
         )
-        for status, pattern, many, scanned in zip(view.status, patterns, several, view.scanned, strict=True)
+        for status, pattern, many, scanned, conjectured in zip(
+            view.status, patterns, several, view.scanned, view.conjectured, strict=True
+        )
     ]
     named = {}
     for mixed in (False, True):
         common = Counter(p.pattern for p in points if p.pattern and not p.several and (p.status == "mixed") == mixed)
         named[mixed] = sorted(dict(common.most_common(len(_PATTERNS))), key=lambda pattern: (len(pattern), pattern))
     found = {point: _kind(point, named[point.status == "mixed"], on_network) for point in set(points)}
+    if "equilibrium" in view.status:
+        found |= {p: (place, kind.paler()) for p, (place, kind) in found.items() if p.status == "conjectured"}
     kinds = list(dict.fromkeys(kind for _, kind in sorted(found.values(), key=lambda pair: (pair[0], pair[1].words))))
     index = {point: kinds.index(kind) for point, (_, kind) in found.items()}
     return kinds, np.array([index[point] for point in points], dtype=np.intp)

@@ -30,6 +30,7 @@ _FINDINGS = {
     "optimal": "the problem is solved",
     "scan": "the answer passes a scan of deviations, which is not a proof,",
     "none": "it is proved that no pure equilibrium exists",
+    "no belief": "it is proved that the assumed behaviour has no equilibrium",
     "approximate": "no equilibrium was found",
     "undecided": "the question is undecided",
     "unbounded": "a pivotal firm's profit is unbounded",
@@ -108,7 +109,10 @@ def _listed(names: list[str]) -> str:
 
 
 def _verdict(view: View) -> str:
-    outcomes = ["scan" if scanned else status for status, scanned in zip(view.status, view.scanned, strict=True)]
+    outcomes = [
+        "scan" if scanned else "no belief" if status == "none" and conjectured else status
+        for status, scanned, conjectured in zip(view.status, view.scanned, view.conjectured, strict=True)
+    ]
     counts, total = Counter(outcomes), len(view.frame)
     if not total:
         return "No point has been solved yet."
@@ -118,8 +122,6 @@ def _verdict(view: View) -> str:
         if counts[status] < total:
             count = f"{counts[status]:,}" + ("" if sentences else f" of {total:,} points")
         finding = _FINDINGS.get(status, f"the status is {status!r}")
-        if status == "none" and view.is_conjectured:
-            finding = "it is proved that the assumed behaviour has no equilibrium"
         sentences.append(f"{finding[0].upper()}{finding[1:]} at {count}{_where(view, np.array(outcomes) == status)}.")
     return " ".join(sentences)
 

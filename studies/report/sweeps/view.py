@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from cournet.models.arrays import Flags, Floats, Indices
 from cournet.solvers.results.base import EXIT_CODES
 from cournet.studies.report.style import PlainNumbers, label
-from cournet.studies.sweep.grid import LABEL, is_name
+from cournet.studies.sweep.grid import BEHAVIOUR, LABEL, is_name
 from cournet.studies.sweep.table import parameters_of
 
 ANSWERS = frozenset(status for status, code in EXIT_CODES.items() if code == 0)
@@ -139,10 +139,11 @@ class View:
         """Whether the rows are those of a Cournot case."""
         return {"mean_price", "welfare", "congestion_rent"} <= set(self.measures)
 
-    @property
-    def is_conjectured(self) -> bool:
-        """Whether the firms are not fully rational, so that `none` says nothing of the Cournot game."""
-        return bool(set(self.texts("behaviour")) - {"", "cournot"})
+    @cached_property
+    def conjectured(self) -> Flags:
+        """The rows whose firms are not fully rational, so that `none` says nothing of the Cournot game."""
+        names = self.frame.get(BEHAVIOUR, [None] * len(self.frame))
+        return np.array([not pd.isna(name) and name not in ("", "cournot") for name in names], dtype=bool)
 
     def values(self, column: str) -> Floats:
         """A column, with NaN wherever the row is no answer: its figures there are not an equilibrium's.

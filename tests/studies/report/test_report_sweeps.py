@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 
 import cournet
 from cournet.studies.report.page import describe
+from cournet.studies.report.sweeps.kinds import classify
 from cournet.studies.report.sweeps.view import View
 
 
@@ -126,6 +127,16 @@ def test_a_behaviour_without_an_equilibrium_says_nothing_of_the_rational_game():
     content = describe(table(["conjectured", "none"], behaviour="fixed-state"))
     assert "no pure equilibrium" not in (content.verdict + " ".join(legend(content.figures["existence"]))).lower()
     assert "the assumed behaviour has no equilibrium at 1" in content.verdict
+
+
+def test_where_behaviours_vary_each_none_speaks_of_its_own_behaviour():
+    frame = cournet.sweep("six-bus", {"behaviour": ["cournot", "fixed-state", "critical"]}, jobs=1)
+    assert list(frame["status"]) == ["equilibrium", "none", "conjectured"]
+    content = describe(frame)
+    assert "the assumed behaviour has no equilibrium at 1" in content.verdict
+    assert "no pure equilibrium" not in (content.verdict + " ".join(legend(content.figures["existence"]))).lower()
+    kinds, _ = classify(View.of(frame))
+    assert len({kind.colour for kind in kinds}) == 3
 
 
 def test_another_game_is_swept_and_mapped_by_its_own_types():

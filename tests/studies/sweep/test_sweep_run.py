@@ -272,3 +272,25 @@ def test_a_worker_is_replaced_after_its_share_of_points(monkeypatch):
             (child,) = set(psutil.Process().children()) - others
             seen.append(child.pid)
     assert seen[0] == seen[1] != seen[2]
+
+
+def test_behaviours_are_varied_like_case_values(tmp_path):
+    names = ["cournot", "competitive", "fixed-premia"]
+    frame = cournet.sweep("carbon", {"carbon_price": [0, 30], "behaviour": names}, jobs=1)
+    assert list(frame["behaviour"]) == 2 * names
+    for row in frame.to_dict("records"):
+        case = cournet.load_case("carbon", {"carbon_price": row["carbon_price"]})
+        alone = cournet.solve(case, behaviour=row["behaviour"])
+        assert (row["status"], row["mean_price"]) == (alone.status, pytest.approx(alone.mean_price))
+    (tmp_path / "runs.csv").write_text("Scenario,Behaviour\nshrewd,\nnaive,competitive\n")
+    listed = cournet.sweep("carbon", scenarios=tmp_path / "runs.csv", jobs=1)
+    assert list(listed["mean_price"]) == pytest.approx(list(frame["mean_price"][:2]))
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "cause"),
+    [("cournot,fixed-premium", {}, "unknown behaviour 'fixed-premium'"), ("critical", {"mixed": True}, "cournot")],
+)
+def test_a_behaviour_that_cannot_be_run_is_refused_at_once(values, options, cause):
+    with pytest.raises(cournet.InputError, match=cause):
+        prepare("carbon", f"behaviour={values}", None, options)
