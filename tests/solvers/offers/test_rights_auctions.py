@@ -126,6 +126,28 @@ def test_with_the_dispatch_setting_the_price_the_reply_follows_the_first_zero_cu
     assert result.profit["A"] >= (own * np.maximum(own, volume - own) - own**2 / 2 - flat * own).mean(axis=1).max()
 
 
+@pytest.mark.parametrize(
+    ("own", "rival", "side", "corrected", "printed"),
+    [
+        (0.4, 0.4, 1, lambda q, s, p: s / (p + s), None),
+        (0.4, 0.4, -1, lambda q, s, p: s / (p - s), lambda q, s, p: s / (s - p)),
+        (0.1, 0.6, 1, lambda q, s, p: q / (p + 2 * q - s), lambda q, s, p: q / (p - q)),
+        (0.6, 0.1, 1, lambda q, s, p: q / (p - q), lambda q, s, p: q / (2 * q - s + p)),
+    ],
+)
+def test_with_the_dispatch_setting_the_price_profit_is_stationary_at_the_corrected_slopes(
+    own, rival, side, corrected, printed
+):
+    firms, price, moves = Exporters(auction((1, 1), pricing="dispatch")), 0.15, np.array([0, side * 1e-7])
+
+    def marginal_profit(slope):
+        rights = np.array([own - moves, rival + moves])
+        return np.diff(firms.profits(rights, price + moves / slope(own, rival, price))[0])[0] / moves[1]
+
+    assert marginal_profit(corrected) == pytest.approx(0, abs=1e-5)
+    assert printed is None or abs(marginal_profit(printed)) > 0.1
+
+
 def test_with_a_known_volume_a_firm_shares_or_takes_the_whole_link():
     known = {"pricing": "dispatch", "volume": {"distribution": "fixed", "value": 2}}
     sharing, taking = (reply((3, 3), bid("B", (2, price)), energy_price=9, **known) for price in (3, 1))
