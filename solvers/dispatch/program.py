@@ -133,8 +133,9 @@ class Program:
         most = [np.vstack([starts, zeros]), np.vstack([self.upper, limits]), endless]
         self.least: Floats = np.stack(least, axis=1).reshape(-1, 2)
         self.most: Floats = np.stack(most, axis=1).reshape(-1, 2)
-        at_price_zero = [self.lower, -self.cost * self.response[:, None], self.upper]
-        self.resting: Floats = np.stack(at_price_zero, axis=1).reshape(-1, 2)
+        blocks = np.stack([self.lower, -self.cost * self.response[:, None], self.upper], axis=1)
+        self.resting: Floats = np.concatenate([blocks, np.stack([-limits, zeros, limits], axis=1)]).reshape(-1, 2)
+        """A block's output at price zero, and a binding line's flow."""
 
 
 def _noise() -> Callable[[int], Floats]:

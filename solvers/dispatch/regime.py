@@ -10,7 +10,6 @@ When a value passes the top of its range the state rises by one, and when it pas
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,8 +63,8 @@ class Regime:
         self.least: Floats = program.least.take(index, axis=0)
         self.most: Floats = program.most.take(index, axis=0)
         self._resting = program.resting.take(index[:size], axis=0)
-        target = -base.take(self.rows, axis=0)
-        target[islands:, :FIRST_PORT] += state[size + binding, None] * program.capacity.take(binding + islands, axis=0)
+        target, limited = -base.take(self.rows, axis=0), size + binding
+        target[islands:, :FIRST_PORT] += program.resting.take(index.take(limited), axis=0)
         x = np.zeros((size, base.shape[1]))
         x[:, :FIRST_PORT] = self._resting
         costs = np.zeros((len(self._marginal), base.shape[1]))
@@ -74,12 +73,13 @@ class Regime:
         self.values: Floats = np.concatenate(
             [np.where(self.free[:, None], x, prices), program.line_flows(x) + base[islands:]]
         )
-        self.values[size + binding] = -self.multipliers[islands:]
-        self.port_prices: Floats = program.base[self.rows, FIRST_PORT:].T @ self.multipliers
+        self.values[limited] = -self.multipliers[islands:]
+        self.port_prices: Floats = program.base.take(self.rows, axis=0)[:, FIRST_PORT:].T @ self.multipliers
 
-    @cached_property
+    @property
     def nbytes(self) -> int:
-        return sum(value.nbytes for value in vars(self).values() if isinstance(value, np.ndarray))
+        """The size of its large arrays."""
+        return self.values.nbytes + self._g.nbytes + self._inverse.nbytes + 4 * self.least.nbytes
 
     def value_at(self, z: Floats, column: int = PERTURBED) -> Floats:
         """Every item's value at these port injections."""
@@ -120,9 +120,9 @@ class Regime:
             row = program.block_rows(np.append(rows[:islands], rows[-1]))[-1]
         weights, left = np.zeros(len(self.rows)), row
         for _ in range(self._passes):
-            known = np.concatenate([self._g @ (self._response * left), left[self._marginal]])
-            weights = weights + self._inverse[: len(weights)] @ known
-            left = row - weights @ self._g
+            known = np.concatenate([self._g.dot(self._response * left), left[self._marginal]])
+            weights = weights + self._inverse[: len(weights)].dot(known)
+            left = row - weights.dot(self._g)
         noise = dependent * max(1.0, float(np.abs(weights).max()))
         if np.abs(left[self.free]).max(initial=0) > noise:
             return None
@@ -144,7 +144,7 @@ class Regime:
 
     def _invert(self) -> None:
         count = len(self.rows)
-        matrix = (self._g * self._response) @ self._g.T
+        matrix = (self._g * self._response).dot(self._g.T)
         if len(self._marginal):
             inner, matrix = matrix, np.zeros((count + len(self._marginal),) * 2)
             matrix[:count, :count] = inner
@@ -162,8 +162,9 @@ class Regime:
         count = len(self.rows)
         multipliers, prices = np.zeros(target.shape), np.zeros(x.shape)
         for _ in range(self._passes):
-            step = self._inverse @ np.concatenate([target - self._g @ x, costs - prices.take(self._marginal, axis=0)])
-            change = self._g.T @ step[:count]
+            errors = np.concatenate([target - self._g.dot(x), costs - prices.take(self._marginal, axis=0)])
+            step = self._inverse.dot(errors)
+            change = self._g.T.dot(step[:count])
             multipliers += step[:count]
             prices += change
             x += self._response[:, None] * change

@@ -1,7 +1,8 @@
 """Small dense concave programmes, solved by DAQP and then bounded by weak duality, so that no bound rests on DAQP."""
 
+import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import daqp
 import numpy as np
@@ -32,6 +33,8 @@ REACH = 100.0
 MINREP_SCALE = 1e5
 """daqp.minrep has a fixed tolerance of 1e-6, which magnifying the polytope turns into 1e-11."""
 
+_NOTHING = np.zeros(0)
+
 
 @dataclass(frozen=True)
 class Polytope:
@@ -41,6 +44,14 @@ class Polytope:
     offsets: Floats
     lower: Floats
     upper: Floats
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        """The least and the most of each variable and then each row."""
+        most = np.concatenate([self.upper, self.offsets])
+        least = np.empty(len(most))
+        least[: len(self.lower)], least[len(self.lower) :] = self.lower, -FAR
+        return least, most
 
     def widened(self, margin: float) -> "Polytope":
         return Polytope(self.normals, self.offsets + margin, self.lower, self.upper)
@@ -90,17 +101,18 @@ class Peak:
     """Of the polytope's rows."""
 
 
-def maximise(hessian: Floats, gradient: Floats, polytope: Polytope, *, on_row: int | None = None) -> Peak | None:
+def maximise(
+    hessian: Floats, gradient: Floats, polytope: Polytope, *, on_row: int | None = None, enough: float = math.inf
+) -> Peak | None:
     """Maximise gradient @ x - x @ hessian @ x / 2, optionally with one row held as an equation.
 
-    None means that DAQP found no point, which is no proof that there is none: see `depth`.
+    None means that DAQP found no point, which is no proof that there is none: see `depth`. A point that is worth
+    `enough` comes at once, with an infinite bound and no multipliers.
     """
-    size, rows = len(gradient), len(polytope.offsets)
-    most = np.concatenate([polytope.upper, polytope.offsets])
-    least = np.empty(size + rows)
-    least[:size], least[size:] = polytope.lower, -FAR
-    sense = np.zeros(size + rows, dtype=np.intc)
+    size, (least, most) = len(gradient), polytope.ranges
+    sense = np.zeros(len(most), dtype=np.intc)
     if on_row is not None:
+        least = least.copy()
         least[size + on_row], sense[size + on_row] = most[size + on_row], 5
     scale = sum(hessian.diagonal().tolist()) + max(map(abs, gradient.tolist())) + FAINT
     best = None
@@ -118,6 +130,8 @@ def maximise(hessian: Floats, gradient: Floats, polytope: Polytope, *, on_row: i
         )
         if flag != 1:
             continue
+        if enough < math.inf and (value := float((gradient - 0.5 * hessian.dot(point)).dot(point))) >= enough:
+            return Peak(point, value, math.inf, _NOTHING)
         signed = info["lam"][size:] * scale
         multipliers = np.maximum(signed, 0)
         if on_row is not None:

@@ -42,29 +42,32 @@ class Ceilings:
     def saving(self, regime: Regime, profit: Quadratic, inside: Floats) -> Quadratic:
         """The first ceiling within one regime, given the profit there and a point of it."""
         space = self.space
-        gradient = space.prices(regime)[0] @ space.injects - space.marginal
+        gradient = space.prices(regime)[0].dot(space.injects) - space.marginal
         hessian = 0.5 * (profit.hessian + space.curvature)
-        own_cost = float((space.marginal + 0.5 * space.curvature @ inside) @ inside)
-        saved = self._withdrawn_cost - regime.cost(space.slice.origin + space.injects @ inside)
-        value = saved - own_cost + space.fixed
-        return Quadratic(value - float((gradient - 0.5 * hessian @ inside) @ inside), gradient, hessian)
+        saved = self._withdrawn_cost - regime.cost(space.slice.origin + space.injects.dot(inside))
+        rest = space.marginal + gradient + 0.5 * (space.curvature - hessian).dot(inside)
+        return Quadratic(saved + space.fixed - float(rest.dot(inside)), gradient, hessian)
 
     def on_facet(self, saving: Quadratic, polytope: Polytope, row: int, cutoff: float) -> float:
-        """A bound on profit over one facet; inf if no point of it was found. One under the cutoff is not refined."""
-        top = maximise(saving.hessian, saving.gradient, polytope, on_row=row)
+        """How high the ceilings are over one facet: under the cutoff only if that is proved, inf if it has no point."""
+        top = maximise(saving.hessian, saving.gradient, polytope, on_row=row, enough=cutoff - saving.constant)
         if top is None:
             return math.inf
-        height, s, curvature = saving.constant + top.bound, top.point, self.space.curvature
+        height, s, curvature = saving.constant + top.value, top.point, self.space.curvature
         if self._summit is None or height > self._summit[0]:
             self._summit = height, saving, s
-        if height < cutoff or not len(self._heights):
-            return height
-        planes = self._heights + self._slopes.dot(s)
-        lowest = int(planes.argmin())
-        if planes[lowest] - 0.5 * s.dot(curvature).dot(s) >= cutoff:
-            return height
-        top = maximise(curvature, self._slopes[lowest], polytope, on_row=row)
-        return height if top is None else min(height, self._heights[lowest] + top.bound)
+        if (bound := saving.constant + top.bound) < cutoff:
+            return bound
+        if len(self._heights):
+            planes = self._heights + self._slopes.dot(s)
+            lowest = int(planes.argmin())
+            if planes[lowest] - 0.5 * s.dot(curvature).dot(s) < cutoff:
+                level = float(self._heights[lowest])
+                if top := maximise(curvature, self._slopes[lowest], polytope, on_row=row, enough=cutoff - level):
+                    if level + top.bound < cutoff:
+                        return level + top.bound
+                    height = min(height, level + top.value)
+        return max(height, cutoff)
 
     def overall(self) -> float | None:
         """A bound on profit at any output, if the ceilings give a finite one."""

@@ -65,6 +65,9 @@ class FirmSpace:
         self.slice = Slice(walker, program.port_injection(self._floor), directions, *box)
         self.injects: Floats = directions @ self.summation
         """The change in port injections for each unit of s."""
+        self._substitution = np.hstack(
+            [self.slice.substitution[:, :FIRST_PORT], self.slice.substitution[:, FIRST_PORT:] @ self.summation]
+        )
         self.position: Floats = market.position(firm, self._floor)[program.ports] / power
         """The firm's net position at each port when s = 0."""
         self.fixed = float(market.profits(self._floor, np.zeros(market.network.size))[firm]) / self.money
@@ -84,19 +87,19 @@ class FirmSpace:
 
     def polytope(self, cell: Cell, *, exact: bool = False) -> Polytope:
         """A cell in terms of s: perturbed within the search box, or exact within the firm's own."""
-        normals = cell.polytope.normals @ self.summation
+        normals = cell.polytope.normals.dot(self.summation)
         if exact:
             return Polytope(normals, cell.exact_offsets, np.zeros(len(self.width)), self.width)
         return Polytope(normals, cell.polytope.offsets, *self._search_box)
 
     def prices(self, regime: Regime, *, exact: bool = False) -> tuple[Floats, Floats]:
         """Port prices in a regime: their value at s = 0, and their slope in s."""
-        slopes = regime.port_prices[:, FIRST_PORT:]
-        return regime.port_prices[:, EXACT if exact else PERTURBED] + slopes @ self.slice.origin, slopes @ self.injects
+        prices = regime.port_prices.dot(self._substitution)
+        return prices[:, EXACT if exact else PERTURBED], prices[:, FIRST_PORT:]
 
     def profit(self, regime: Regime, *, exact: bool = False) -> Quadratic:
         """The firm's profit in a regime, in units of `money`. It is concave."""
         price, slope = self.prices(regime, exact=exact)
-        impact = self.injects.T @ slope
-        gradient = price @ self.injects + self.position @ slope - self.marginal
-        return Quadratic(self.fixed + float(self.position @ price), gradient, self.curvature - impact - impact.T)
+        impact = self.injects.T.dot(slope)
+        gradient = price.dot(self.injects) + self.position.dot(slope) - self.marginal
+        return Quadratic(self.fixed + float(self.position.dot(price)), gradient, self.curvature - impact - impact.T)

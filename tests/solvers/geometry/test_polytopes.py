@@ -48,6 +48,9 @@ def test_bounds_hold_whatever_point_and_multipliers_they_start_from():
         assert (peak.value, peak.bound) == pytest.approx((best, best), abs=1e-7)
         wrong = bounded(hessian, gradient, polytope, peak.point + rng.normal(size=3) / 100, peak.multipliers * 0.98)
         assert wrong.bound >= best - 1e-9
+        reached, missed = (maximise(hessian, gradient, polytope, enough=best + step) for step in (-1e-3, 1e-3))
+        assert (reached.value, missed.bound) == pytest.approx((best, best), abs=1e-7)
+        assert reached.bound >= best - 1e-9
 
 
 def test_depth_proves_a_polytope_empty():
