@@ -21,7 +21,7 @@ _LAM_P = 13
 
 def run(quick: bool) -> Iterator[Table]:
     sizes = (89, 1354) if quick else (1354, 2869, 9241, 13659)
-    yield _scaling([f"case{size}_pegase" for size in sizes], repeats=1 if quick else 3)
+    yield _scaling([f"case{size}_pegase" for size in sizes], repeats=1 if quick else 8)
     names = ["case118_ieee"] if quick else ["case118_ieee", "case300_ieee", "case1354_pegase"]
     yield _against_pypower(names, repeats=1 if quick else 3)
     found = list(comparisons(30 if quick else 3000))
@@ -52,13 +52,12 @@ def pypower_dispatch(matrices: dict[str, Any]) -> tuple[float, dict[str, float]]
 
 def _scaling(names: list[str], repeats: int) -> Table:
     import_quietly(pglib_file("case5_pjm"))
+    # The sizes take turns, so that a drift in the machine's speed meets them all.
+    times = [[timed(partial(import_quietly, pglib_file(name)))[1] for name in names] for _ in range(repeats)]
     measured = []
-    for name in names:
-        case, seconds = timed(partial(import_quietly, pglib_file(name)), repeats)
-        size = len(case.buses)
-        del case
+    for name, seconds in zip(names, np.mean(times, axis=0).tolist(), strict=True):
         tracemalloc.start()
-        import_quietly(pglib_file(name))
+        size = len(import_quietly(pglib_file(name)).buses)
         measured.append((name, size, seconds, tracemalloc.get_traced_memory()[1] / 2**20))
         tracemalloc.stop()
     _, first_size, first_seconds, first_memory = measured[0]

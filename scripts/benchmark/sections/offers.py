@@ -68,9 +68,8 @@ def _growth(title: str, build: Callable[[int], dict[str, Any]], sizes: list[int]
     for periods in sizes:
         (status, seconds), memory = isolated(_measure, build, periods, repeats)
         first = first or seconds
-        rows.append(
-            [periods, status, seconds, periods / sizes[0], seconds / first, round(memory), memory < MEMORY_TARGET_MB]
-        )
+        ratios = periods / sizes[0], round(seconds / first, 1)
+        rows.append([periods, status, round(seconds, 2), *ratios, round(memory), memory < MEMORY_TARGET_MB])
     return Table(title, ["Periods", "Status", "Seconds", "Periods ratio", "Time ratio", "Peak MB", "Under 1 GB"], rows)
 
 
