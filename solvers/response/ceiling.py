@@ -20,6 +20,7 @@ from cournet.models.arrays import Floats
 from cournet.models.blocks import NO_BUS
 from cournet.solvers.dispatch.program import FIRST_PORT, PERTURBED
 from cournet.solvers.dispatch.regime import Regime
+from cournet.solvers.geometry.cells import CONSTANT
 from cournet.solvers.geometry.qp import FAR, Polytope, maximise
 from cournet.solvers.response.space import FirmSpace, Quadratic
 
@@ -38,6 +39,28 @@ class Ceilings:
         self._heights, self._slopes = _planes(space, regime, withdrawn)
         self._summit: tuple[float, Quadratic, Floats] | None = None
         """The highest point of the first ceiling seen so far."""
+        self._costs_curve = bool(space.curvature.any()) or len(space.summation) < len(space.width)
+        """Only then is a plane tighter than the fence that is made of it."""
+        self._fence: tuple[float, Floats, Floats] | None = None
+        """The last cutoff, and the rows that fence in what may reach it."""
+
+    def fenced(self, cell: Polytope, cutoff: float) -> Polytope:
+        """The part of a cell, in u, where every plane reaches the cutoff. The cell's own rows come first.
+
+        Each bus's output is charged at its least marginal cost, which makes the planes linear in u.
+        """
+        if self._fence is None or self._fence[0] != cutoff:
+            slopes = np.where(self.space.summation > 0, self._slopes[:, None], -np.inf).max(axis=2)
+            lengths = np.linalg.norm(slopes, axis=1)
+            lowest = self._heights + np.minimum(slopes * cell.lower, slopes * cell.upper).sum(axis=1)
+            cuts = (lowest < cutoff) & (lengths > CONSTANT)
+            normals, offsets = -slopes[cuts] / lengths[cuts, None], (self._heights[cuts] - cutoff) / lengths[cuts]
+            needed = Polytope(normals, offsets, cell.lower, cell.upper).facets()
+            self._fence = cutoff, normals[needed], offsets[needed]
+        _, normals, offsets = self._fence
+        return Polytope(
+            np.concatenate([cell.normals, normals]), np.concatenate([cell.offsets, offsets]), cell.lower, cell.upper
+        )
 
     def saving(self, regime: Regime, profit: Quadratic, inside: Floats) -> Quadratic:
         """The first ceiling within one regime, given the profit there and a point of it."""
@@ -58,7 +81,7 @@ class Ceilings:
             self._summit = height, saving, s
         if (bound := saving.constant + top.bound) < cutoff:
             return bound
-        if len(self._heights):
+        if self._costs_curve and len(self._heights):
             planes = self._heights + self._slopes.dot(s)
             lowest = int(planes.argmin())
             if planes[lowest] - 0.5 * s.dot(curvature).dot(s) < cutoff:

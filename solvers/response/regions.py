@@ -157,7 +157,7 @@ class Search:
         elif self.local:
             return
         saving = None
-        for row in (peak.multipliers.nonzero()[0] if self.local else cell.polytope.facets()).tolist():
+        for row in self._exits(cell, peak):
             if cell.across(row).tobytes() in self._seen:
                 continue
             height = math.inf
@@ -172,6 +172,13 @@ class Search:
             else:
                 for state in beyond:
                     self._queue(state.tobytes(), profit.constant + peak.value if self.local else height)
+
+    def _exits(self, cell: Cell, peak: Peak) -> list[int]:
+        """The rows that may be worth crossing."""
+        if self.local:
+            return peak.multipliers.nonzero()[0].tolist()
+        within = cell.polytope if self._ceilings is None else self._ceilings.fenced(cell.polytope, self._cutoff)
+        return [row for row in within.facets().tolist() if row < len(cell.items)]
 
     def _contend(self, cell: Cell) -> None:
         """Solve a promising regime again with the exact data, within the firm's true bounds."""
