@@ -1,6 +1,7 @@
-"""The tolerances that a dispatch, a bound or a verdict rests on, each named once with its reason.
+"""Every numerical tolerance, named once with its reason. tests/test_layout.py refuses one anywhere else.
 
-All are relative to the market's scales of power and price, so that no verdict depends on the units.
+Unless it says otherwise, each is relative to the market's scales of power and price, so that no verdict depends on
+the units.
 """
 
 # Rounding error
@@ -25,6 +26,9 @@ DEPENDENT = 1e-9
 
 CONSTANT = 1e-11
 """A value whose slope in the injections is below this does not depend on them: the slope is rounding error."""
+
+DIFFERENCE = 1e-7
+"""The step of a forward difference, near the square root of rounding error. The slopes are good to about as much."""
 
 # The dispatch and its prices
 
@@ -61,6 +65,15 @@ COST_GAP = 1e-7
 
 STILL = 1e-13
 """DAQP's proximal steps end once they are this short."""
+
+GUROBI_TOLERANCE = 1e-8
+"""Of feasibility and of whole numbers. Gurobi's defaults are as large as the gain that a certificate allows."""
+
+IPOPT_TOLERANCE, IPOPT_ACCEPTABLE = 1e-10, 1e-8
+"""Ipopt aims at the first, and may settle for the second, which is still well within COMPLEMENTARY."""
+
+IPOPT_BARRIER, IPOPT_PUSH = 1e-3, 1e-4
+"""The first barrier and step off the bounds. The start decides which local solution is found, so both are small."""
 
 # Polytopes and regions
 
@@ -176,6 +189,12 @@ SOME_ROOM = 1e-4
 RESOLUTION = 1e-9
 """The spatial search cannot tell apart profits that differ by less than this share, and every bound allows for it."""
 
+SLIGHT = 1e-3
+"""A climb that gains this share of what it promised, or of the gap, is over. A probe goes as much past a point."""
+
+LEAST_CURVATURE = 1e-4
+"""Gives the quadratic model of a climb a peak where the price does not respond."""
+
 # The case's data
 
 BOUND_SLACK = 1e-9
@@ -189,6 +208,15 @@ PROBABILITY_SLACK = 1e-5
 
 ROUNDED_CORNER = 1e-7
 """|flow| has no gradient at zero, so its corner is rounded over this share of the market's power scale."""
+
+SLOPE_ROUNDING = 1e-4
+"""How far a slope may fall, relative to its size, and still be put down to the few digits of the file's points."""
+
+TIE_REACTANCE = 1e-6
+"""What stands in for a zero reactance, as a share of the median: flows barely change, and the matrix stays sound."""
+
+SAME_LEVEL = 1e-6
+"""MWh. A store's initial level that an import moves by less than this is not worth a remark."""
 
 # Finding and reporting a dispatch
 
@@ -206,6 +234,9 @@ AT_LIMIT = 1e-8
 
 DUST = 1e-11
 """A quantity, price or sum of money below this share of its scale is rounding error, and is reported as zero."""
+
+NO_CHANGE = 1e-9
+"""Two solves of one problem give accounts, prices or costs that agree only to this share of their size."""
 
 # Best responses and their bounds
 
@@ -251,7 +282,7 @@ DEFAULT_TOLERANCE = 1e-6
 """The share of its stake that a firm may gain at an equilibrium: a thousand times what the arithmetic is out by."""
 
 NO_MONEY = 1e-9
-"""A profit or revenue below this share of the market's scale is rounding error around zero."""
+"""A price, profit or revenue below this share of the market's scale is rounding error around zero."""
 
 PROVABLE = 1e-8
 """The least gain, as a share of the money on a firm's islands, that every certifying engine can rule out."""
@@ -314,10 +345,10 @@ SCHEDULE_SNAP = 2e-10
 SCHEDULE_ROOM = 1e-7
 """One that is further than this from a bound can move towards it."""
 
-# Offer-based games
+SAME_SCHEDULE = 1e-7
+"""A shift between two schedules of less than this share of the power scale is the solvers' rounding."""
 
-TYPED_TICK = 1e-9
-"""The least tick, once typed in decimals and divided by, may give this share too many ticks."""
+# Offer-based games
 
 CURVE_ACCURACY = 1e-10
 """The relative accuracy with which offer curves are integrated."""
@@ -343,5 +374,89 @@ SLOPES_COLLAPSED = 1e-9
 MONOTONE_ROUNDING = 1e-9
 """A step backwards this small, relative to the curve's extent, is rounding."""
 
-RIGHTS_ROUNDING = 1e-9
-"""How far the rights may be from the link's capacity in sum, relatively: thirds typed as decimals."""
+LEAST_NORMAL_MASS = 1e-6
+"""Bounds that keep less of a normal law than this leave its moments with too few digits."""
+
+LAST_MARGIN = 1e-6
+"""A firm whose marginal cost has come this close to its margin, relatively, wants no more rights."""
+
+SMALLEST_TOTAL = 1e-40
+"""The sum of linear offers' slopes is sought down to this share of that at cost, in logarithms, to keep its digits."""
+
+CENTRAL_DIFFERENCE = 1e-5
+"""The relative step of the central difference that reports the first-order conditions."""
+
+TYPED_DECIMALS = 1e-9
+"""What typing a fraction in decimals puts it out by, relatively: a third of a link's rights, or the least tick."""
+
+# Planning
+
+MET = 1e-9
+"""An inequality missed by less than this, relative to the power scale, is met."""
+
+STRICT = 1e-7
+"""Added, relative to the power scale, where a firm that just fills every limit could still name its price."""
+
+IMPLIED = 1e-8
+"""An inequality that the others imply to within this, relative to the power scale, is dropped: the LP's accuracy."""
+
+NEARLY_FULL = 1e-6
+"""A deviation may stop a hair short of a jump in prices, so a line this near its limit counts as full."""
+
+EDGE_PRECISION = 1e-7
+"""The ends of an interval are found to this share of their size, or of the even part of the scan if that is larger."""
+
+COARSE_PRECISION = 1e-4
+"""Any other change is found to this share: the search for a narrow window between two firms' deviations ends here."""
+
+SLIVER = 1e-3
+"""An end is found once it is bracketed to this share. Points where the gain equals the tolerance stay undecided."""
+
+SHARP_TOLERANCE = 1e-9
+"""Near the edge of a set gains can be tiny, so a looser tolerance would move the edge in its fourth digit."""
+
+PLAN_GAP = 1e-6
+"""The share of a plan's cost that is left unproved by default: as for a gain, far above what the LPs are out by."""
+
+TWINS = 1e-3
+"""Merchants' equilibria closer than this share of the range are one: a kink beside a root passes the same check."""
+
+STEADY_SLACK = 1e-10
+"""A limit whose slack changes by less than this over the whole range does not depend on the line's capacity."""
+
+# Screens, mergers and back-tests
+
+NO_POWER = 1e-6
+"""What a firm must run, or the relief that a limit needs, is an LP's rounding below this share of the load."""
+
+PRICED = 1e-7
+"""A limit holds a firm's output up if a MW more of it would save the firm more than this many MW."""
+
+ON_THE_LINE = 1e-9
+"""A score or a cost within this share of its threshold is taken to be on it."""
+
+SAME_MEAN_PRICE = 1e-6
+"""Two certified mean prices within this share of each other are one price: a mixture is polished no further."""
+
+FORWARD_PRECISION, ROUGH_PRECISION = 1e-4, 0.03
+"""A forward sale is least once one smaller by this share is seen to fail: in exact solves, and in those to a gap."""
+
+BACKTEST_GAP = 1e-3
+"""A gain of a thousandth of the largest profit moves prices by far less than any model's error."""
+
+# Pictures
+
+INVISIBLE = 1e-6
+"""A bar, a flow or a spread of prices this much smaller than the largest is a solver's error, and drawn as none."""
+
+COINCIDENT = 1e-9
+"""In a layout, buses closer than this are taken to be this far apart, so that no pull is infinite."""
+
+DRAWING_TOLERANCE = 1e-5
+"""Of the best responses that are drawn: finer than can be seen, and quicker for engines that search to a gap."""
+
+FLAT_CURVE = 1e-7
+"""A curve that moves by less than this share of its size is flat, and its rounding error is not magnified."""
+
+UNSEEN_BEND = 1e-3
+"""A bend of less than this share of the curve's height cannot be seen, and is not sampled further."""

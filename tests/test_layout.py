@@ -1,4 +1,4 @@
-"""The public names, and what a small solve loads. `lint-imports` checks the direction of imports."""
+"""The public names, the home of tolerances, and what a small solve loads. `lint-imports` checks the imports."""
 
 import ast
 import subprocess
@@ -9,12 +9,50 @@ import cournet
 
 ROOT = Path(__file__).parent.parent
 
+SMALL = 1e-3
+
+NOT_TOLERANCES = {
+    "models/case/schema.py": {1e-30},  # The range of a case's numbers.
+    "solvers/equilibrium/certificate.py": {1e-3, 1e-6, 1e-9},  # The shares that have a word.
+    "solvers/results/table.py": {1e-4},  # Where a column turns to exponents.
+    "studies/report/network.py": {1e-3},  # The length of an arrow.
+}
+
+OWN_SETTINGS = {
+    "solvers/equilibrium/dynamics.py",
+    "solvers/equilibrium/mixed/finite.py",
+    "solvers/equilibrium/mixed/search.py",
+    "solvers/equilibrium/radial.py",
+    "solvers/equilibrium/regret.py",
+    "solvers/equilibrium/slide.py",
+    "solvers/regimes/polytope.py",
+    "solvers/regimes/sparse.py",
+    "solvers/response/mip/program.py",
+    "solvers/response/mip_model.py",
+    "solvers/response/nlp.py",
+}
+"""Files that still name tolerances of their own."""
+
 
 def test_every_public_name_loads_and_is_known_to_type_checkers():
     tree = ast.parse((ROOT / "api/__init__.py").read_text(encoding="utf-8"))
     typed = {node.asname for node in ast.walk(tree) if isinstance(node, ast.alias) and node.asname}
     assert typed == set(cournet.__all__)
     assert all(callable(getattr(cournet, name)) for name in cournet.__all__)
+
+
+def test_tolerances_are_named_in_one_file():
+    """The benchmark is left out: it checks the product, so it keeps to limits of its own."""
+    found = {}
+    for folder in ("api", "cases", "models", "scripts", "solvers", "studies"):
+        for path in (ROOT / folder).rglob("*.py"):
+            name = path.relative_to(ROOT).as_posix()
+            values = (getattr(node, "value", None) for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+            small = {value for value in values if isinstance(value, float) and 0 < value <= SMALL}
+            if small and name not in OWN_SETTINGS and not name.startswith("scripts/benchmark/"):
+                found[name] = small
+    assert len(found.pop("models/tolerances.py")) > 10
+    assert found == NOT_TOLERANCES
 
 
 def test_a_small_solve_loads_no_heavy_library(tmp_path):

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from cournet.models.errors import InputError
-
-SLOPE_ROUNDING = 1e-4
-"""How far a slope may fall, relative to its size, and still be put down to the few digits of the file's points."""
+from cournet.models.tolerances import SLOPE_ROUNDING
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 

@@ -12,9 +12,7 @@ from cournet.cases.importers.cost_curves import CostCurve
 from cournet.cases.parse import parse_case
 from cournet.models.case import Case
 from cournet.models.errors import InputError
-
-TIE_REACTANCE = 1e-6
-"""What stands in for a zero reactance, as a share of the median: flows barely change, and the matrix stays sound."""
+from cournet.models.tolerances import TIE_REACTANCE
 
 NOT_IN_DC = "Voltages, reactive power and losses, as in any DC model."
 

@@ -19,17 +19,12 @@ from cournet.models.case import Case, Periods
 from cournet.models.case.tables import Unit
 from cournet.models.errors import InputError, RowError, SolverError
 from cournet.models.horizon.horizon import Horizon
+from cournet.models.tolerances import NO_MONEY, ROUNDING
 
 DEFAULT_ELASTICITY = 0.2
 
-ZERO_PRICE = 1e-9
-"""A mean price below this share of the dearest offer is the solver's rounding of zero."""
-
 LEAST_REFERENCE = 0.25
 """The least price at which a period's elasticity holds, as a share of the median of the positive ones."""
-
-SHARE_ROUNDING = 1e-12
-"""So that 0.7 of ten equal units is seven of them, however the sum rounds."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +57,7 @@ def reference_at_cost(case: Case, source: str, progress: Callable[[str], None] |
         unique &= is_unique
         short |= one.price_cap is not None and any(math.isclose(prices[bus], one.price_cap) for bus in loads)
     price = np.array(means)
-    positive = price[price > ZERO_PRICE * max((abs(unit.cost) for unit in case.units), default=0)]
+    positive = price[price > NO_MONEY * max((abs(unit.cost) for unit in case.units), default=0)]
     if not positive.size:
         free = not any(unit.cost or unit.cost_quadratic for unit in case.units)
         advice = "give --reference-price" + ", or --costs: every cost is zero" * free
@@ -171,7 +166,8 @@ def owners_by_share(
         cause = f"unit {largest[0].name!r} has no limit, so --share has no total"
         raise InputError(f"{source}: {cause}; use --units-each or --owners")
     owned = list(accumulate(unit.capacity for unit in largest))
-    count = len(largest) if share == 1 else bisect_left(owned, share * owned[-1] * (1 - SHARE_ROUNDING)) + 1
+    # 0.7 of ten equal units is seven of them, however the sum rounds.
+    count = len(largest) if share == 1 else bisect_left(owned, share * owned[-1] * (1 - ROUNDING)) + 1
     report.assumed.append(
         f"The firms own {counted(count, 'unit')}, with {owned[count - 1] / owned[-1]:.1%} of capacity."
     )

@@ -11,6 +11,7 @@ from typing import Any
 from cournet.cases.importers.cost_curves import CostCurve
 from cournet.cases.importers.pypsa_assets import Snapshot
 from cournet.cases.importers.pypsa_roles import Roles
+from cournet.models.tolerances import SAME_LEVEL
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ def _add(at: Snapshot, component: str, asset: Any, bus: str, tank: _Tank, chargi
     if tank.inflow < 0:
         draft.omit("Negative inflows", name)
     initial = min(max(tank.initial, 0.0), tank.size)
-    if not math.isclose(initial, tank.initial, abs_tol=1e-6):
+    if not math.isclose(initial, tank.initial, abs_tol=SAME_LEVEL):
         draft.note("A first level outside the store's bounds is moved to the nearer one", name)
     scale = discharging.efficiency
     levels = {

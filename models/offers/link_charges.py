@@ -19,7 +19,7 @@ from cournet.models.offers.tables import (
     require_monotone,
     require_weight,
 )
-from cournet.models.tolerances import RIGHTS_ROUNDING
+from cournet.models.tolerances import TYPED_DECIMALS
 
 SOUTH, NORTH = "south", "north"
 
@@ -164,6 +164,6 @@ class LinkChargesCase(FamilyCase):
     def _check_rights(self) -> None:
         require_known("right", "firm", [right.firm for right in self.rights], "southern firm", self.firms_at(SOUTH))
         total, capacity = math.fsum(right.quantity for right in self.rights), self.link_capacity or 0.0
-        if self.model == "rights" and abs(total - capacity) > RIGHTS_ROUNDING * capacity:
+        if self.model == "rights" and abs(total - capacity) > TYPED_DECIMALS * capacity:
             cause = f"the model assumes that the rights add up to link_capacity, {capacity:g}, not {total:g}"
             raise RowError("right", None, "quantity", cause)

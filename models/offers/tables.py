@@ -11,9 +11,7 @@ from cournet.models.case.schema import GameCase, Name, NonNegative, Number, Row,
 from cournet.models.case.tables import Line, Link, name_branches
 from cournet.models.errors import RowError
 from cournet.models.offers.distributions import Discrete, Normal, Polygonal, Variable
-
-LEAST_NORMAL_MASS = 1e-6
-"""Bounds that keep less of a normal law than this leave its moments with too few digits."""
+from cournet.models.tolerances import LEAST_NORMAL_MASS
 
 _KEYS = {
     "fixed": (("value",), ()),

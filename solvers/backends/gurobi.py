@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cournet.models.errors import SolverError
+from cournet.models.tolerances import GUROBI_TOLERANCE, SOLVER_TOLERANCE
 from cournet.solvers.backends.linear import Mip, MipAnswer
 from cournet.solvers.budget import Budget
 
@@ -20,9 +21,9 @@ except ImportError:
 _PARAMETERS = {
     "OutputFlag": 0,
     "MIPGap": 0,
-    "FeasibilityTol": 1e-8,
-    "OptimalityTol": 1e-9,
-    "IntFeasTol": 1e-8,
+    "FeasibilityTol": GUROBI_TOLERANCE,
+    "OptimalityTol": SOLVER_TOLERANCE,
+    "IntFeasTol": GUROBI_TOLERANCE,
     "Presolve": 0,
     # At the default, Gurobi cuts off the optimum of about one random market in a thousand.
     "NumericFocus": 3,

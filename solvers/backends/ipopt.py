@@ -15,20 +15,20 @@ from typing import Any, Protocol
 import numpy as np
 
 from cournet.models.errors import SolverError
+from cournet.models.tolerances import IPOPT_ACCEPTABLE, IPOPT_BARRIER, IPOPT_PUSH, IPOPT_TOLERANCE
 from cournet.solvers.budget import Budget
 
 HOW_TO_GET = "run `pip install casadi`, or put an ipopt executable on PATH"
 
 OPTIONS = {
     "print_level": 0,
-    "tol": 1e-10,
-    "acceptable_tol": 1e-8,
+    "tol": IPOPT_TOLERANCE,
+    "acceptable_tol": IPOPT_ACCEPTABLE,
     "max_iter": 400,
     # Ipopt would otherwise loosen every bound, and a slack of -1e-8 times a large multiplier is not complementary.
     "bound_relax_factor": 0.0,
-    # The caller's starting point decides which local solution is found, so it should not be pushed far.
-    "mu_init": 1e-3,
-    "bound_push": 1e-4,
+    "mu_init": IPOPT_BARRIER,
+    "bound_push": IPOPT_PUSH,
 }
 
 _NO_BANNER = {"sb": "yes"}

@@ -7,7 +7,7 @@ import numpy as np
 from cournet.models.arrays import Floats
 from cournet.models.operator.choices import Choices
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import CONSISTENT, CONSTANT, NUDGE, ON_EDGE
+from cournet.models.tolerances import CONSISTENT, CONSTANT, NUDGE, ON_EDGE, STRAIGHT
 from cournet.solvers.regimes.polytope import FAR, Polytope, maximise
 from cournet.solvers.regimes.program import EXACT, FIRST_PORT
 from cournet.solvers.regimes.regime import Breakdown, Regime
@@ -89,7 +89,7 @@ class Game(Choices):
             matrix, target = np.vstack(blocks), np.concatenate(targets)
             # The weights are free, so their columns are magnified: the least-norm solution then moves s least.
             matrix[:, moving.sum() :] *= 1e3
-            step = np.linalg.lstsq(matrix, target, rcond=1e-13)[0]
+            step = np.linalg.lstsq(matrix, target, rcond=STRAIGHT)[0]
             if np.abs(matrix @ step - target).max() > CONSISTENT:
                 return None
             s[moving] += step[: moving.sum()]

@@ -9,7 +9,7 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import LOSSY_SETTLED, SAME_CANDIDATE, STATIONARY
+from cournet.models.tolerances import DIFFERENCE, LOSSY_SETTLED, SAME_CANDIDATE, STATIONARY
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import competitive_outputs
 from cournet.solvers.equilibrium.assess import Assessment, Referee
@@ -25,10 +25,6 @@ LOCAL_ROUNDS, GLOBAL_ROUNDS, NEWTON_STEPS = 12, 8, 15
 
 FOLLOWED = 3
 """From this many refuted profiles, global best responses are followed in the search for all."""
-
-
-DIFFERENCE = 1e-7
-"""The step for differences of marginal profit."""
 
 
 def candidates(market: Market, starts: Starts, budget: Budget) -> Iterator[Floats]:
@@ -155,7 +151,7 @@ def _newton(land: Landscape, spot: Spot, budget: Budget, reach: float = math.inf
             if beside is None or budget.expired:
                 return None
             matrix[inner, step] = ((spot.marginal - beside.marginal) / (nudge * stiffness))[inner]
-        direction = np.linalg.lstsq(matrix, wanted, rcond=1e-7)[0]
+        direction = np.linalg.lstsq(matrix, wanted, rcond=DIFFERENCE)[0]
         for length in (1, 0.5, 0.2, 0.05):
             trial = land.at(np.clip(spot.s + length * direction, 0, land.width))
             if trial is not None and np.linalg.norm(pull(trial)) < (1 - length / 10) * np.linalg.norm(wanted):

@@ -13,7 +13,7 @@ from scipy import sparse
 from cournet.models.arrays import Flags, Floats, Indices
 from cournet.models.horizon.water import Water
 from cournet.models.operator.blocks import Blocks
-from cournet.models.tolerances import SCHEDULE_ROOM, SCHEDULE_SNAP
+from cournet.models.tolerances import NOISE, SCHEDULE_ROOM, SCHEDULE_SNAP
 from cournet.solvers.backends.clarabel import solve_qp
 from cournet.solvers.budget import Budget
 
@@ -43,7 +43,7 @@ class Steps:
 
 def _tiny(least: Floats) -> float:
     """Widths that add up to the way from a unit's least output to zero do so only to within rounding."""
-    return 1e-13 * float(np.abs(least).max(initial=0))
+    return 10 * NOISE * float(np.abs(least).max(initial=0))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from cournet.models.tolerances import NO_CHANGE
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -14,9 +16,6 @@ SIGNIFICANT_DIGITS = 6
 
 SMALL, MOST_PLACES = 1e-4, 9
 """A column of numbers below SMALL is written with exponents, unless this many decimal places hold it exactly."""
-
-NO_CHANGE = 1e-9
-"""Two dispatches of one market give accounts that agree only to this share of their size."""
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,8 @@ import numpy as np
 from cournet.cases.periods import observed, time_stamps
 from cournet.models.arrays import Floats
 from cournet.models.case import Case
+from cournet.models.tolerances import NO_CHANGE
 from cournet.studies.backtest.results import OBSERVED, OutputErrors, PriceErrors, Score, ScoredPeriod
-
-CONSTANT = 1e-9
-"""A series whose spread is below this share of its size varies by rounding alone, and has no correlation."""
 
 
 def matrices(periods: Sequence[ScoredPeriod], what: str) -> tuple[list[str], dict[str, Floats]]:
@@ -57,7 +55,7 @@ def measured(
     fields: dict[str, Any] = {"count": len(ours), mean: float(ours.mean()) if len(ours) else None}
     if seen is None or not len(ours):
         return fields
-    varies = all(np.ptp(series) > CONSTANT * np.abs(series).max() for series in (ours, theirs))
+    varies = all(np.ptp(series) > NO_CHANGE * np.abs(series).max() for series in (ours, theirs))
     return fields | {
         "bias": float(np.mean(ours - theirs)),
         "mae": float(np.mean(np.abs(ours - theirs))),

@@ -12,13 +12,11 @@ from cournet.cases.periods import Selection, has_periods, observed, positions
 from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError
+from cournet.models.tolerances import BACKTEST_GAP
 from cournet.solvers.options import Options
 from cournet.studies.periods.entry import over_periods
 from cournet.studies.periods.results import PeriodsResult
 from cournet.studies.periods.run import Run
-
-DEFAULT_GAP = 1e-3
-"""A gain of a thousandth of the largest profit moves prices by far less than any model's error."""
 
 DEFAULT_SECONDS = 30.0
 """For one period, so that a hard one cannot hold up a month. It then counts with the gap that was reached."""
@@ -76,7 +74,7 @@ def solving_options(**given: Any) -> dict[str, Any]:
     """The checked options of `solve`: the lowest equilibrium, mixed if need be, to a gap that is soon reached."""
     defaults: dict[str, Any] = {"time_limit": DEFAULT_SECONDS}
     if given.get("behaviour") in (None, "cournot"):
-        defaults |= {"select": "lowest", "mixed": True, "gap": DEFAULT_GAP}
+        defaults |= {"select": "lowest", "mixed": True, "gap": BACKTEST_GAP}
     else:
         defaults["gains"] = False
     options = defaults | {name: value for name, value in given.items() if value is not None}

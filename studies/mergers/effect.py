@@ -3,12 +3,13 @@
 import math
 from typing import Any
 
+from cournet.models.tolerances import SAME_MEAN_PRICE
 from cournet.solvers.results.market import ACCOUNTS
 from cournet.solvers.results.table import difference
 from cournet.studies.mergers.accounts import ByBus
 from cournet.studies.mergers.deal import Deal
 from cournet.studies.mergers.results import Concentration
-from cournet.studies.mergers.solving import SAME_PRICE, Solved, price_doubt, whole_price
+from cournet.studies.mergers.solving import Solved, price_doubt, whole_price
 from cournet.studies.screens.results import ScreenResult
 
 
@@ -18,7 +19,7 @@ def effect(before: Solved, after: Solved, old: ByBus, new: ByBus) -> dict[str, A
     doubt = price_doubt(before) + price_doubt(after)
     if first is None or second is None or doubt == math.inf:
         return {}
-    same = SAME_PRICE * max(abs(first), abs(second))
+    same = SAME_MEAN_PRICE * max(abs(first), abs(second))
     change = second - first if abs(second - first) > same else 0.0
     (low, high), (new_low, new_high) = span(before), span(after)
     apart = max(new_low - high, low - new_high)

@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 
+from cournet.models.tolerances import FORWARD_PRECISION, ROUGH_PRECISION
 from cournet.solvers.budget import Budget
 from cournet.studies.mergers.deal import Deal
 from cournet.studies.mergers.results import FAILS, WORKS, Forward
 from cournet.studies.mergers.solving import CERTIFIED
 from cournet.studies.mergers.trials import ROUGH_GAP, Judge
-
-PRECISION, ROUGH_PRECISION = 1e-4, 0.03
-"""The search ends once a contract smaller by this share is seen to fail: in exact solves, and in those to a gap."""
 
 STEPS = 24
 
@@ -58,14 +56,14 @@ def least_forward(judge: Judge, deal: Deal, start: Start, goal: float, budget: B
         return trial.mean_price if is_near or trial.outcome in (WORKS, FAILS) else None
 
     search, scouting = partial(_crossing, start.price, goal, judge.target), budget.share(ROUGH_SHARE)
-    precision = PRECISION if judge.is_easy else ROUGH_PRECISION
+    precision = FORWARD_PRECISION if judge.is_easy else ROUGH_PRECISION
     best, least = start.places[0], None
     for place in start.places[: 1 + OTHER_BUSES]:
         guess, most = (start.guess, start.most) if least is None else (BETTER * least, BETTER * least)
         if (found := search(partial(price_at, place, True), guess, precision, most=most, budget=scouting)) is not None:
             best, least = place, found
     guess = start.guess if least is None else least if judge.is_easy else least * (1 + ROUGH_PRECISION)
-    search(partial(price_at, best, False), guess, PRECISION, most=start.most, budget=budget)
+    search(partial(price_at, best, False), guess, FORWARD_PRECISION, most=start.most, budget=budget)
     if (first := min((one for one in tried if one.outcome == WORKS), key=attrgetter("quantity"), default=None)) is None:
         return None
     failed = (one.quantity for one in tried if one.status in CERTIFIED and one.outcome != WORKS)

@@ -21,9 +21,6 @@ from cournet.studies.screens.study import per_period
 
 CERTIFIED = ("equilibrium", "mixed")
 
-SAME_PRICE = 1e-6
-"""Two certified mean prices within this share of each other are one price: a mixture is polished no further."""
-
 Solved = Certificate | PeriodsResult
 
 

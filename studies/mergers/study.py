@@ -10,6 +10,7 @@ from cournet.cases.periods import Selection
 from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError, suggestion
+from cournet.models.tolerances import SAME_MEAN_PRICE
 from cournet.solvers.budget import Budget, Progress, running
 from cournet.solvers.options import Options, checks_keywords
 from cournet.studies.mergers import words
@@ -19,7 +20,7 @@ from cournet.studies.mergers.forward import Start, least_forward
 from cournet.studies.mergers.lots import Lot, lots_of
 from cournet.studies.mergers.remedies import RemedySearch
 from cournet.studies.mergers.results import WORKS, MergerResult
-from cournet.studies.mergers.solving import SAME_PRICE, Solved, is_certified, solve_deal, whole_price
+from cournet.studies.mergers.solving import Solved, is_certified, solve_deal, whole_price
 from cournet.studies.mergers.trials import Judge
 from cournet.studies.periods.run import Run
 from cournet.studies.periods.totals import weakest
@@ -149,7 +150,7 @@ def _remedies(
     if (price := whole_price(before)) is None or before.status == "unbounded":
         return {"complete": False, "least_proved": False}
     goal = price + abs(price) * result.allow / 100
-    judge = replace(judge, target=goal + SAME_PRICE * abs(price))
+    judge = replace(judge, target=goal + SAME_MEAN_PRICE * abs(price))
     plain = result.after
     if result.sold:
         plain, _ = solve_deal(case, deal, judge.options, run, MARKET_SHARES[True][1] * budget.remaining)
@@ -179,7 +180,7 @@ def _start(case: Case, deal: Deal, lots: list[Lot], before: Solved, after: Solve
     for unit in own:
         withheld[unit.bus] += (old[unit.name] - new[unit.name]) / hours
     made = sum(abs(old[unit.name]) for unit in own) / hours
-    spread = {name: amount for name, amount in withheld.items() if amount > SAME_PRICE * made}
+    spread = {name: amount for name, amount in withheld.items() if amount > SAME_MEAN_PRICE * made}
     places = [{name: amount / sum(spread.values()) for name, amount in spread.items()}] if spread else []
     rising = sorted(withheld, key=lambda name: before.price[name] - after.price[name])
     places += [place for name in rising if (place := {name: 1.0}) not in places]

@@ -6,12 +6,11 @@ from typing import Any
 
 from cournet.cases.periods import period_case
 from cournet.models.case import Case
-from cournet.models.tolerances import DEFAULT_TOLERANCE
+from cournet.models.tolerances import DEFAULT_TOLERANCE, FORWARD_PRECISION
 from cournet.solvers.equilibrium.certificate import percent
 from cournet.solvers.results.table import number
 from cournet.studies.mergers.deal import Deal
 from cournet.studies.mergers.effect import span
-from cournet.studies.mergers.forward import PRECISION
 from cournet.studies.mergers.lots import Lot
 from cournet.studies.mergers.results import FAILS, LIKELY, WORKS, MergerResult, Remedy
 from cournet.studies.mergers.solving import CERTIFIED, price_doubt
@@ -96,7 +95,7 @@ def notes(result: MergerResult) -> list[str]:
             found.append(f"Other equilibria {' and '.join(unproved)} the merger, outside the range, are not ruled out.")
     if result.complete is not None and result.forward_sale != 0:
         found.append(_search(result))
-    if (forward := result.forward) and forward.too_little < forward.quantity * (1 - 2 * PRECISION):
+    if (forward := result.forward) and forward.too_little < forward.quantity * (1 - 2 * FORWARD_PRECISION):
         found.append(f"A forward sale between {number(forward.too_little)} and that amount may work too.")
     if any(one.status != "optimal" for one in result.screens.values()):
         found.append("Some of the screens' gains are not proved to be the best; `cournet screen` says which.")

@@ -11,6 +11,7 @@ import numpy as np
 from cournet.models.case.schema import LARGEST_NUMBER, GameCase
 from cournet.models.errors import InputError
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import EDGE_PRECISION
 from cournet.solvers.budget import Budget, Progress, running
 from cournet.solvers.equilibrium.certificate import STOPPED
 from cournet.solvers.options import Options
@@ -231,7 +232,7 @@ def _with_points(
         return replace(result, points=scanning.scan_plane(probe, ranges, count, budget))
     today, even = float(base.market.network.capacity[lines[0]]), np.linspace(flows[0], tops[0], count)
     if flows[0] and (request.congested or today < flows[0]):
-        too_small = max(0.0, flows[0] - scanning.EDGE_PRECISION * tops[0] / 2)
+        too_small = max(0.0, flows[0] - EDGE_PRECISION * tops[0] / 2)
         even = np.append(np.linspace(too_small, 0, count // 2 if request.congested else 1), even)
     points = scanning.scan_line(probe, even.tolist(), today, budget)
     runs = scanning.stretches(points)

@@ -16,6 +16,7 @@ from cournet.models.errors import InputError
 from cournet.models.operator.market import Market
 from cournet.models.planning.milp import Choices
 from cournet.models.planning.tree import scenario_tree
+from cournet.models.tolerances import PLAN_GAP
 from cournet.solvers.budget import Budget, Progress, running
 from cournet.solvers.equilibrium.certificate import STOPPED
 from cournet.solvers.options import Options
@@ -25,8 +26,6 @@ from cournet.studies.planning.grid import counted, line_indices, listed, study_o
 from cournet.studies.planning.level import Level
 from cournet.studies.planning.planner import Planner
 from cournet.studies.planning.uncongested import NoEquilibrium
-
-DEFAULT_GAP = 1e-6
 
 METHOD = "MILP with generated rows"
 
@@ -65,7 +64,7 @@ def expand(
         market = Market(_planning_case(Market(case).case, settings, growth, lines))
         market.case.require_plain_lines("expand")
         market.require_game()
-        result = _plan(market, DEFAULT_GAP if gap is None else gap, chosen, budget)
+        result = _plan(market, PLAN_GAP if gap is None else gap, chosen, budget)
         return replace(result, method=METHOD, seconds=budget.elapsed, definition=market.case.to_dict())
 
 
@@ -187,7 +186,7 @@ def _judged(result: ExpansionPlan, planner: Planner, plan: Floats, budget: Budge
         )
     if result.verified and planner.closes(plan, planner.bound):
         verdict = f"The cheapest plan makes {costs}, and {certified}."
-        if planner.gap > DEFAULT_GAP:
+        if planner.gap > PLAN_GAP:
             verdict, notes = (
                 f"A plan within {100 * planner.gap:g}% of the cheapest makes {costs}, and {certified}.",
                 [floor],

@@ -9,6 +9,7 @@ import numpy as np
 
 from cournet.models.arrays import Flags
 from cournet.models.errors import SolverError
+from cournet.models.tolerances import IMPLIED
 from cournet.solvers.backends.highs import Status, new_highs
 from cournet.solvers.budget import Budget
 from cournet.studies.planning.capacity_result import Inequality
@@ -17,9 +18,6 @@ from cournet.studies.planning.separation import admission_rows, single_line_rows
 
 MOST_REGIMES = 20_000
 """Beyond this many subtrees and sets of fringes, over all firms, a full list would be too long to make or to read."""
-
-IMPLIED = 1e-8
-"""An inequality that the others imply to within this, relative to the power scale, is dropped: the LP's accuracy."""
 
 
 class _Regime(NamedTuple):

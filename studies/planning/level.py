@@ -8,6 +8,7 @@ import numpy as np
 
 from cournet.models.arrays import Flags, Floats, Indices
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import MET, NEARLY_FULL
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.assess import Assessment
@@ -16,7 +17,7 @@ from cournet.solvers.results.table import number
 from cournet.solvers.solve import referee_for
 from cournet.studies.planning.facets import named
 from cournet.studies.planning.grid import listed, with_capacities
-from cournet.studies.planning.radial import MET, NotPolyhedral, Radial, Requirement
+from cournet.studies.planning.radial import NotPolyhedral, Radial, Requirement
 from cournet.studies.planning.separation import ample_capacities, polyhedral, single_line_rows, violated
 from cournet.studies.planning.uncongested import Uncongested
 
@@ -28,9 +29,6 @@ FINE_STEP, COARSE_STEP = 2.0**-19, 2.0**-9
 
 FINE_ROUNDS, DOUBLING_ROUNDS = 2, 10
 """A level that needs more rounds has deviations round many loops. Its steps turn coarse and then grow, so as to end."""
-
-NEARLY_FULL = 1e-6
-"""A deviation may stop a hair short of a jump in prices, so a line this near its limit counts as full."""
 
 Cut = tuple[tuple[int, ...], float]
 

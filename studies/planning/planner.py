@@ -7,19 +7,16 @@ import numpy as np
 
 from cournet.models.arrays import Flags, Floats
 from cournet.models.planning.milp import Choices
+from cournet.models.tolerances import MET, NO_CHANGE
 from cournet.solvers.budget import Budget
 from cournet.studies.planning.level import Cut, Level
 from cournet.studies.planning.programme import Programme
-from cournet.studies.planning.radial import MET
 
 GUESSING_ROUNDS = 100
 """Off radial networks nothing guarantees that the cuts come to an end."""
 
 SEARCH_SHARE = 0.8
 """Under a time limit the MILP gets this share of what is left, so that its plan can still be verified."""
-
-COST_ROUNDING = 1e-9
-"""Two costs that differ by less than this share are equal."""
 
 
 class Planner:
@@ -99,7 +96,7 @@ class Planner:
 
     def closes(self, plan: Floats, bound: float) -> bool:
         """Whether the plan's cost is within the gap of this bound."""
-        return self.choices.cost(plan) * (1 - self.gap - COST_ROUNDING) <= bound
+        return self.choices.cost(plan) * (1 - self.gap - NO_CHANGE) <= bound
 
     def _settle(self, builds: Flags | None, budget: Budget) -> tuple[Floats | None, float]:
         """The LP's sizes and cost once they break no proved cut, given where to build or with the binaries relaxed."""

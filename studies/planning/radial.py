@@ -14,12 +14,7 @@ import numpy as np
 from cournet.models.arrays import Floats
 from cournet.models.operator.blocks import Kind
 from cournet.models.operator.market import Market
-
-MET = 1e-9
-"""An inequality missed by less than this, relative to the power scale, is met."""
-
-STRICT = 1e-7
-"""Added, relative to the power scale, where a firm that just fills every limit could still name its price."""
+from cournet.models.tolerances import MET, STRICT
 
 WITHHOLD, FLOOD = 1, -1
 

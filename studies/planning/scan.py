@@ -8,6 +8,7 @@ from itertools import groupby, pairwise, product
 import numpy as np
 
 from cournet.models.arrays import Floats
+from cournet.models.tolerances import COARSE_PRECISION, EDGE_PRECISION, SLIVER
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.options import Options
@@ -20,15 +21,6 @@ from cournet.studies.planning.uncongested import Uncongested
 
 Probe = Callable[[Sequence[float]], Point]
 """Tests one choice of the scanned lines' capacities."""
-
-EDGE_PRECISION = 1e-7
-"""The ends of an interval are found to this share of their size, or of the even part of the scan if that is larger."""
-
-COARSE_PRECISION = 1e-4
-"""Any other change is found to this share: the search for a narrow window between two firms' deviations ends here."""
-
-SLIVER = 1e-3
-"""An end is found once it is bracketed to this share. Points where the gain equals the tolerance stay undecided."""
 
 TAIL = (2.0, 4.0, 16.0, 256.0, math.inf)
 """Multiples of the last even point that are also tested, before an interval is said to have no end."""

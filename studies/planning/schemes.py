@@ -6,13 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from cournet.models.tolerances import FLAT, TWINS
 from cournet.studies.planning.trade import Piece
-
-NEGLIGIBLE = 1e-11
-"""A term that adds less than this share to a polynomial anywhere on its piece is rounding error."""
-
-TWINS = 1e-3
-"""Equilibria closer than this share of the range are one: a kink beside a root passes the same check."""
 
 X = Polynomial([0.0, 1.0])
 
@@ -82,6 +77,6 @@ class Schemes:
 def _roots(polynomial: Polynomial, start: float, end: float) -> Iterator[float]:
     """The real roots from `start` to `end`."""
     scaled = np.asarray(polynomial.coef, dtype=float) * end ** np.arange(len(polynomial.coef))
-    for root in map(complex, Polynomial(scaled).trim(NEGLIGIBLE * np.abs(scaled).max()).roots()):
+    for root in map(complex, Polynomial(scaled).trim(FLAT * np.abs(scaled).max()).roots()):
         if not root.imag and start <= root.real * end <= end:
             yield root.real * end

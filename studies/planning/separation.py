@@ -13,10 +13,8 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import ROUNDING
 from cournet.studies.planning.radial import NotPolyhedral, Radial, Requirement, Threat
-
-NO_SLOPE = 1e-12
-"""What is left of a slope after subtractions is zero if it is below this share of the whole."""
 
 
 class _Stop(NamedTuple):
@@ -83,7 +81,7 @@ def single_line_rows(radial: Radial) -> list[Requirement]:
         behind = _slopes_behind(threat)
         for branch in threat.branches:
             slope = behind[threat.bus] - behind[branch.bus]
-            at_least = branch.used + threat.room_needed(slope if slope > NO_SLOPE * behind[threat.bus] else 0.0)
+            at_least = branch.used + threat.room_needed(slope if slope > ROUNDING * behind[threat.bus] else 0.0)
             if at_least > rows[branch.line].at_least + radial.slack:
                 rows[branch.line] = Requirement((branch.line,), at_least, threat.firm, threat.side)
     return rows
@@ -118,7 +116,7 @@ def _regimes(threat: Threat, stops: list[_Stop], whole: float) -> Iterator[tuple
     slope, room = whole, 0.0
     for count, stop in enumerate(stops, 1):
         slope, room = slope - stop.slope, room + stop.room
-        needed = threat.room_needed(slope if slope > NO_SLOPE * whole else 0.0)
+        needed = threat.room_needed(slope if slope > ROUNDING * whole else 0.0)
         if needed > 0:
             yield needed - room, needed, count
 
@@ -152,7 +150,7 @@ def _path(threat: Threat, limits: list[float]) -> tuple[list[_Stop], float]:
                 break
             stops[branch.parent].append(stop)
             slope, room = slope - stop.slope, room - stop.room
-        if slope > NO_SLOPE * whole and room < math.inf:
+        if slope > ROUNDING * whole and room < math.inf:
             stops[branch.parent].append(_Stop(room / slope, slope, room, branch.line, branch.used, branch.bus))
         slopes[branch.parent] += whole
     add_supplies(threat.bus)

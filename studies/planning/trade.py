@@ -13,7 +13,7 @@ from numpy.polynomial import Polynomial
 from cournet.models.arrays import Floats
 from cournet.models.operator.blocks import Kind
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import SAME_PRICE
+from cournet.models.tolerances import ACROSS_JUMP, SAME_PRICE, STEADY_SLACK
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import clear
 from cournet.solvers.dispatch.clearing import Clearing
@@ -21,12 +21,6 @@ from cournet.solvers.regimes.program import EXACT
 from cournet.solvers.regimes.regime import States
 from cournet.solvers.regimes.walk import Walker
 from cournet.studies.planning.grid import resized, with_capacities
-
-HAIR = 1e-7
-"""Where prices jump, a piece stops this far short, relative to the power scale. Narrower pieces are passed over."""
-
-FLAT = 1e-10
-"""A limit whose slack changes by less than this over the whole range does not depend on the line's capacity."""
 
 OFF_CENTRE = 0.4637
 """Where a stretch is sampled: kinks often lie at round numbers."""
@@ -77,7 +71,8 @@ class Enlarging:
 
     def __init__(self, market: Market, line: int) -> None:
         self.market, self.line = market, line
-        self.hair = HAIR * market.power_scale
+        self.hair = ACROSS_JUMP * market.power_scale
+        """Where prices jump, a piece stops this far short. Narrower pieces are passed over."""
         case, blocks = market.case, market.blocks
         loads = [index for index, bus in enumerate(case.buses) if bus.demand or bus.demand_slope]
         fringes = [index for index, bus in enumerate(case.buses) if bus.fringe_slope]
@@ -134,7 +129,7 @@ class Enlarging:
             sample = self.at(low + OFF_CENTRE * (high - low))
             state = sample.market.derived(Walker).locate(np.zeros(0)).state
             first, last = (_slacks(walker, state) for walker in ends)
-            rising, falling = last - first > FLAT, first - last > FLAT
+            rising, falling = last - first > STEADY_SLACK, first - last > STEADY_SLACK
             starts, stops = (self.most * first[side] / (first - last)[side] for side in (rising, falling))
             start = min(float(starts.max(initial=low)), sample.size)
             end = max(float(stops.min(initial=high)), sample.size)

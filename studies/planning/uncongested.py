@@ -6,15 +6,13 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import MET, SHARP_TOLERANCE
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.assess import Assessment
 from cournet.solvers.options import Options
 from cournet.solvers.solve import referee_for, solve_market
 from cournet.studies.planning.grid import listed, with_capacities, without_limits
-from cournet.studies.planning.radial import MET, Radial
-
-SHARP_TOLERANCE = 1e-9
-"""Near the edge of a set gains can be tiny, so a looser tolerance would move the edge in its fourth digit."""
+from cournet.studies.planning.radial import Radial
 
 HEADROOM = 100
 """A sharpened tolerance stays this many times the gain that was proved without limits."""

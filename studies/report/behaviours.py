@@ -5,16 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from cournet.models.tolerances import INVISIBLE
 from cournet.solvers.equilibrium.behaviours.results import BehaviourResult
 from cournet.solvers.results.market import unknown_levels
 from cournet.studies.compare import Comparison, largest_gain
-from cournet.studies.report.network import SAME_PRICE
 from cournet.studies.report.style import BLUE, GREY, INK, ORANGE, SKY, colour, label, legend, new_figure, rounded
 
 MOST_BUSES, MOST_FIRMS = 20, 8
-
-INVISIBLE = 1e-6
-"""A bar this much shorter than the longest is a solver's error, and is labelled zero."""
 
 
 def comparison_figures(result: Comparison) -> dict[str, Figure]:
@@ -88,7 +85,7 @@ def trade_figure(result: BehaviourResult) -> Figure | None:
     if rest := [sales for _, sales in sellers[MOST_FIRMS:]]:
         sellers[MOST_FIRMS:] = [("Other firms", {bus: sum(sales.get(bus, 0.0) for sales in rest) for bus in buses})]
     others = "Arbitragers and price-takers" if result.behaviour == "arbitrage" else "Price-takers"
-    charged = max(map(abs, result.fee.values())) > SAME_PRICE * max(map(abs, result.price.values()))
+    charged = max(map(abs, result.fee.values())) > INVISIBLE * max(map(abs, result.price.values()))
     caption = "Negative sales are purchases. "
     caption += "A fee is the charge for moving 1 MW there from the first bus." if charged else "Every fee is zero."
     caption += f" Shown are the {len(buses)} largest loads." * (len(buses) < len(result.fee))

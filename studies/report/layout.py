@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.spatial.distance import cdist
 
 from cournet.models.arrays import Floats, Indices
+from cournet.models.tolerances import COINCIDENT
 
 PIVOTS = 60
 STRESS_BUSES = 1500
@@ -13,9 +14,6 @@ STRESS_BUSES = 1500
 
 _STRESS_WORK = 1.5e8
 _MOST_STEPS = 300
-
-COINCIDENT = 1e-9
-"""Points closer than this are taken to be this far apart, so that no pull is infinite."""
 
 
 def positions(size: int, start: Indices, end: Indices) -> Floats:

@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 
 from cournet.models.arrays import Floats
 from cournet.models.case import Branch, Case, Line, Link
+from cournet.models.tolerances import INVISIBLE
 from cournet.solvers.results.market import Outcome
 from cournet.studies.report.labels import Labels
 from cournet.studies.report.layout import positions
@@ -25,9 +26,6 @@ DETAILED_BUSES, DETAILED_LINES = 10, 14
 """Up to here every bus and line has its figures beside it."""
 
 NAMED_BUSES, NAMED_LINES, UNITS_AT_A_BUS = 24, 10, 4
-
-SAME_PRICE = 1e-6
-"""Prices that differ by less than this share of their size are one price, and get one colour."""
 
 PRICES = LinearSegmentedColormap.from_list("prices", ["#fdf6c3", "#a6dbb8", "#41b6c4", "#225ea8", "#1a1f63"])
 
@@ -156,7 +154,7 @@ def _draw_lines(axes: Axes, routes: list[_Route], detailed: bool) -> None:
         paths = [route.points for route in chosen]
         axes.add_collection(LineCollection(paths, colors=ink, linewidths=width, linestyles=styles, zorder=1 + full))
         for route in chosen if detailed or (full and len(routes) < 500) else ():
-            if abs(route.flow) > SAME_PRICE * largest:
+            if abs(route.flow) > INVISIBLE * largest:
                 step = np.sign(route.flow) * (route.points[2] - route.points[0]) * _ARROW_STEP
                 arrow = {"arrowstyle": "-|>", "color": ink, "mutation_scale": 22 if detailed else 15, "shrinkB": 0}
                 tip = route.spot + step * (30 if detailed else 200)
@@ -164,7 +162,7 @@ def _draw_lines(axes: Axes, routes: list[_Route], detailed: bool) -> None:
 
 
 def _draw_buses(axes: Axes, points: Floats, prices: Floats, owned: list[bool], size: float) -> None:
-    uniform = np.ptp(prices) <= SAME_PRICE * np.abs(prices).max()
+    uniform = np.ptp(prices) <= INVISIBLE * np.abs(prices).max()
     low, high = np.percentile(prices, [2, 98]) if len(prices) > 50 else (prices.min(), prices.max())
     if high - low < 0.01 * np.ptp(prices) or high - low > 0.7 * np.ptp(prices):
         low, high = prices.min(), prices.max()
@@ -199,7 +197,7 @@ def _notable_buses(case: Case, outcome: Outcome) -> list[str]:
     plants = sorted((unit for unit in case.units if unit.firm), key=lambda unit: -outcome.output.get(unit.name, 0))
     prices = outcome.price
     ends = [max(prices, key=prices.__getitem__), min(prices, key=prices.__getitem__)]
-    spread = prices[ends[0]] - prices[ends[1]] > SAME_PRICE * abs(prices[ends[0]])
+    spread = prices[ends[0]] - prices[ends[1]] > INVISIBLE * abs(prices[ends[0]])
     rest = list(prices) if len(prices) <= NAMED_BUSES else []
     return list(dict.fromkeys([*ends * spread, *(unit.bus for unit in plants[: NAMED_BUSES // 2 + 4]), *rest]))
 

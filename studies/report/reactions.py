@@ -5,6 +5,7 @@ import math
 from matplotlib.figure import Figure
 
 from cournet.models.arrays import Floats
+from cournet.models.tolerances import DRAWING_TOLERANCE
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.assess import Referee
@@ -13,9 +14,6 @@ from cournet.studies.report.style import BLUE, INK, ORANGE, RED, label, legend, 
 from cournet.studies.report.trace import Curve, trace
 
 LEVELS, LOSSY_LEVELS = 5, 4
-
-TOLERANCE = 1e-5
-"""Of the best responses: finer than a picture can show, and quicker for the engines that search to a gap."""
 
 
 def reaction_figure(plays: list[Play], marks: str, refuted: list[Floats], budget: Budget) -> Figure | None:
@@ -68,7 +66,7 @@ def reaction_figure(plays: list[Play], marks: str, refuted: list[Floats], budget
 
 def _reaction(play: Play, firm: int, rival: int, reach: float, budget: Budget) -> Curve | None:
     market, outputs = play.market, play.likeliest()
-    referee, path = Referee(market, tolerance=TOLERANCE), play.path(rival, outputs[rival])
+    referee, path = Referee(market, tolerance=DRAWING_TOLERANCE), play.path(rival, outputs[rival])
 
     def best(total: float) -> float:
         q = play.profile([*outputs[:rival], path.at(total), *outputs[rival + 1 :]])

@@ -9,13 +9,11 @@ import numpy as np
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import UNSEEN_BEND
 from cournet.solvers.budget import Budget
 
 FEWEST_SAMPLES = 5
 """A curve with fewer would mislead, so it is left out."""
-
-STRAIGHT = 1e-3
-"""A bend of less than this share of the curve's height cannot be seen, and is not sampled further."""
 
 FINEST = 1 / 1500
 """The narrowest step, as a share of the curve's width. A rise within a few such steps is a jump."""
@@ -76,10 +74,10 @@ def _worth_splitting(values: dict[float, float]) -> list[float]:
     height, step = np.ptp(y[known]) or 1.0, np.diff(x)
     chord = (y[:-2] * step[1:] + y[2:] * step[:-1]) / (step[1:] + step[:-1])
     bend = np.pad(np.nan_to_num(np.abs(y[1:-1] - chord)) / height, 1)
-    doubt = np.minimum(np.maximum(bend[:-1], bend[1:]), np.nan_to_num(np.abs(np.diff(y))) / height + STRAIGHT)
+    doubt = np.minimum(np.maximum(bend[:-1], bend[1:]), np.nan_to_num(np.abs(np.diff(y))) / height + UNSEEN_BEND)
     doubt[known[:-1] != known[1:]] = JUMP
     doubt[step <= FINEST * (x[-1] - x[0])] = 0
-    return [float(x[place] + step[place] / 2) for place in np.argsort(-doubt)[:4] if doubt[place] > STRAIGHT]
+    return [float(x[place] + step[place] / 2) for place in np.argsort(-doubt)[:4] if doubt[place] > UNSEEN_BEND]
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,9 @@ def _run(client: Any, parcel: Parcel, points: Points, tasks: dict[Any, Batch], a
             continue
         yield from zip((point for point, _ in batch), rows, strict=False)
         again.extend([point] for point in batch[len(rows) :])
-        size = max(1, min(MAX_BATCH, 2 * size, int(BATCH_SECONDS * len(rows) / max(seconds, 1e-9))))
+        size = max(
+            1, min(MAX_BATCH, 2 * size, int(BATCH_SECONDS * len(rows) / max(seconds, BATCH_SECONDS / MAX_BATCH)))
+        )
 
 
 def _require_same_version(client: Any, workers: list[str] | None = None, *, scheduler: bool = False) -> None:

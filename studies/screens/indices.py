@@ -7,12 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import NO_POWER
 from cournet.solvers.budget import Budget
 from cournet.solvers.results.market import Outcome
 from cournet.studies.screens.must_run import Supply
-
-NEEDED = 1e-6
-"""A firm is pivotal if more than this share of consumption must come from it; less is the LP's rounding."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ def standings(market: Market, outcome: Outcome, budget: Budget | None = None) ->
         residual = (others + committed) / load if load else math.inf
         least, behind = supply.least_from(firm, budget)
         minimum = sum((max(unit.min_output, 0) for unit in units), 0.0)
-        if least is not None and least - minimum <= NEEDED * load:
+        if least is not None and least - minimum <= NO_POWER * load:
             least, behind = minimum, []
         needed = None if least is None else least - minimum
         found.append(Standing(firm, output / made if made else 0.0, share, residual, least, needed, behind))

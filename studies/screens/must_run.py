@@ -6,13 +6,10 @@ from cournet.models.arrays import Floats, Indices
 from cournet.models.operator.blocks import Kind
 from cournet.models.operator.market import Market
 from cournet.models.operator.problem import sparse_problem
-from cournet.models.tolerances import AT_LIMIT
+from cournet.models.tolerances import AT_LIMIT, PRICED
 from cournet.solvers.backends.highs import PRIMAL, Lp, Stalled
 from cournet.solvers.backends.linear import Rows
 from cournet.solvers.budget import Budget
-
-PRICED = 1e-7
-"""A limit holds a firm's output up if a MW more of it would save the firm more than this many MW."""
 
 ADDED_AT_ONCE = 100
 """The most broken limits that one round adds: a few contingencies' limits usually imply the rest."""

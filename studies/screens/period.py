@@ -10,6 +10,7 @@ import numpy as np
 from cournet.models.arrays import Floats
 from cournet.models.case import Case
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import ON_THE_LINE
 from cournet.solvers.budget import Budget, running
 from cournet.solvers.dispatch.accounts import competitive_outputs, outcome
 from cournet.solvers.dispatch.clear import clear
@@ -22,7 +23,7 @@ from cournet.solvers.solve import referee_for
 from cournet.studies.screens.conduct import output_gaps
 from cournet.studies.screens.indices import herfindahl, standings
 from cournet.studies.screens.results import ScreenedPeriod, finite, listed
-from cournet.studies.screens.three_pivotal import ON_THE_LINE, pivotal_tests
+from cournet.studies.screens.three_pivotal import pivotal_tests
 from cournet.studies.screens.thresholds import Thresholds
 
 INDEX_SHARE = 0.3

@@ -17,19 +17,13 @@ from cournet.models.errors import SolverError
 from cournet.models.operator.blocks import Kind
 from cournet.models.operator.limits import Limits
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import AT_LIMIT
+from cournet.models.tolerances import AT_LIMIT, NO_POWER, ON_THE_LINE
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.dispatch.clearing import Clearing
 from cournet.studies.screens.conduct import offered
 from cournet.studies.screens.results import PivotalTest, finite
 from cournet.studies.screens.thresholds import Thresholds
-
-OVERLOAD = 1e-6
-"""Relief below this share of the power scale is rounding: the limit is reached, but holds nothing back."""
-
-ON_THE_LINE = 1e-9
-"""A score or a cost within this share of its threshold is taken to be on it."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +84,7 @@ def _test(
         free = _cleared_without(market, lifted)
         moved = free - held.x
         relief = float(limit.by_bus @ blocks.injection(moved, size) + limit.by_link @ moved[is_link])
-        if relief > OVERLOAD * market.power_scale:
+        if relief > NO_POWER * market.power_scale:
             break
     else:
         return None
@@ -102,7 +96,7 @@ def _test(
     def at_reference(values: Floats) -> Floats:
         """The mean over the buses that make less because of the limit, which is where a MW of relief is taken from."""
         total = np.bincount(zone, backed_down * values)[zone]
-        return np.divide(total, weight, out=values.copy(), where=weight > OVERLOAD * market.power_scale)
+        return np.divide(total, weight, out=values.copy(), where=weight > NO_POWER * market.power_scale)
 
     factor = (at_reference(loading) - loading)[blocks.bus]
     dearest = held.price + (thresholds.tps_price - 1) * np.maximum(held.price - at_reference(held.price), 0)

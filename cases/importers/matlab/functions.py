@@ -9,9 +9,7 @@ import numpy as np
 
 from cournet.cases.importers.matlab.syntax import MatlabError
 from cournet.cases.importers.matlab.workspace import Matrix, Workspace, logical, number, positions, scalar
-
-RANGE_ROUNDING = 1e-12
-"""So that 0:0.1:0.3 reaches its end, as it does in MATLAB."""
+from cournet.models.tolerances import ROUNDING
 
 _SORT_WORK = 20
 """Sorting a number takes about as long as this many additions."""
@@ -60,7 +58,7 @@ def count_up(space: Workspace, first: float, step: float, last: float) -> Matrix
     steps = (last - first) / step if step else -1
     if math.isnan(steps) or not math.isfinite(first + step):
         raise MatlabError("a range needs finite numbers")
-    count = max(0.0, float(np.floor(steps * (1 + RANGE_ROUNDING))) + 1)
+    count = max(0.0, float(np.floor(steps * (1 + ROUNDING))) + 1)  # 0:0.1:0.3 reaches its end, as in MATLAB.
     space.make(1, count)
     return (first + step * np.arange(int(count)))[None, :]
 

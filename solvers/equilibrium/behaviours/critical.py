@@ -9,7 +9,7 @@ import numpy as np
 from cournet.models.arrays import Floats, Indices
 from cournet.models.errors import InputError, suggestion
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import ACROSS_JUMP, CONSTANT, REGIME_HOLDS
+from cournet.models.tolerances import ACROSS_JUMP, CONSTANT, DIFFERENCE, NEARLY_DEPENDENT, NOISE, REGIME_HOLDS
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.behaviours.beliefs import fixed_state
 from cournet.solvers.equilibrium.behaviours.conjecture import Conjecture, Conjectured
@@ -24,9 +24,6 @@ PATIENCE, PROGRESS = 30, 0.9
 """The search has stalled when none of so many steps has cut the least expected strain so far to this share."""
 
 NEWTON_EVERY, NEWTON_STEPS = 4, 10
-
-DIFFERENCE = 1e-7
-"""The change in probability over which Newton's method takes differences."""
 
 
 UNCONGESTED, CONGESTED = "none", "congested"
@@ -96,7 +93,7 @@ class Critical:
                 break
             gaps, corners = self._edge_gaps(support, solution), np.eye(len(chances))[support] - chances
             nudged = [self._edge_gaps(support, self._solve(chances + DIFFERENCE * way)) for way in corners]
-            step = np.linalg.lstsq((np.array(nudged) - gaps).T / DIFFERENCE, -gaps, rcond=1e-5)[0] @ corners
+            step = np.linalg.lstsq((np.array(nudged) - gaps).T / DIFFERENCE, -gaps, rcond=NEARLY_DEPENDENT)[0] @ corners
             length = float((chances[step < 0] / -step[step < 0]).min(initial=1))
             chances = np.where(chances + length * step > REGIME_HOLDS, chances + length * step, 0)
             chances /= chances.sum()
@@ -131,7 +128,7 @@ class Critical:
             return moved(1.0)
         # The offset picks the first share at which the two are level, where they stay level over a range.
         offset = min(difference(0.0) / 2, REGIME_HOLDS / 1000)
-        return moved(brentq(lambda share: difference(share) - offset, 0, 1, xtol=1e-14, disp=False))
+        return moved(brentq(lambda share: difference(share) - offset, 0, 1, xtol=NOISE, disp=False))
 
     def _add(self, regime: Regime) -> None:
         if any(np.array_equal(regime.state, known.state) for known in self.regimes):

@@ -14,7 +14,7 @@ from cournet.models.arrays import Floats
 from cournet.models.errors import InputError, SolverError
 from cournet.models.offers.curve import Curve
 from cournet.models.offers.rights_auction import RightsAuctionCase
-from cournet.models.tolerances import CURVE_ACCURACY, CURVE_NUDGE
+from cournet.models.tolerances import CURVE_ACCURACY, CURVE_NUDGE, LAST_MARGIN
 from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import judge
 from cournet.solvers.offers.rights.exports import VOLUME_LEVELS, Exporters, bid_corners, bid_curve, clear_bids
@@ -31,9 +31,6 @@ CORNERS = 1500
 
 SHOWN_EVERY = 15
 
-
-LAST_MARGIN = 1e-6
-"""A firm whose marginal cost has come this close to its margin, relatively, wants no more rights."""
 
 LONGEST = 1000.0
 """Time enough for the integration to travel from the linear equilibrium to any representable volume."""

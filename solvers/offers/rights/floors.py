@@ -10,7 +10,7 @@ from cournet.models.arrays import Floats
 from cournet.models.errors import InputError
 from cournet.models.offers.curve import Curve
 from cournet.models.offers.rights_auction import RightsAuctionCase
-from cournet.models.tolerances import TYPED_TICK
+from cournet.models.tolerances import TYPED_DECIMALS
 from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import judge, named
 from cournet.solvers.offers.rights.exports import Exporters, bid_corners, bid_curve
@@ -72,7 +72,7 @@ def solve_floors(case: RightsAuctionCase, tolerance: float, budget: Budget) -> R
         raise InputError("the floors model assumes two firms whose marginal costs rise in straight lines")
     game = FloorGame(firms)
     tick = case.tick or game.top / DEFAULT_TICKS
-    if game.top / tick > MOST_TICKS * (1 + TYPED_TICK):
+    if game.top / tick > MOST_TICKS * (1 + TYPED_DECIMALS):
         raise InputError(f"tick must be at least {game.top / MOST_TICKS:g}, since a right may be worth {game.top:g}")
     floors: Floats = tick * np.arange(np.ceil(game.top / tick) + 1)
     price, rights = game.clear(floors[:, None], floors[None, :])

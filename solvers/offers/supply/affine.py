@@ -8,6 +8,7 @@ import numpy as np
 from cournet.models.arrays import Flags, Floats
 from cournet.models.errors import InputError
 from cournet.models.offers.supply_function import SupplyFunctionCase
+from cournet.models.tolerances import SMALLEST_TOTAL
 from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import MARKET, Corners, judge, named
 from cournet.solvers.offers.search import bisect
@@ -15,9 +16,6 @@ from cournet.solvers.offers.supply.demand import LIKELY_SPREAD, Demand
 from cournet.solvers.offers.supply.dispatch import accounts
 from cournet.solvers.offers.supply.results import Benchmark, SupplyResult
 from cournet.solvers.results.table import number
-
-SMALLEST_TOTAL = 1e-40
-"""The root is sought down to this share of the total slope at cost, in logarithms, so a tiny one keeps its digits."""
 
 
 def require_three(count: int, who: str) -> None:

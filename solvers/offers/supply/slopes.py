@@ -9,7 +9,7 @@ from scipy.optimize.elementwise import find_root
 from cournet.models.arrays import Flags, Floats, Indices
 from cournet.models.errors import InputError, SolverError
 from cournet.models.offers.supply_function import SupplyFunctionCase
-from cournet.models.tolerances import SLOPES_COLLAPSED, SLOPES_SETTLED
+from cournet.models.tolerances import CENTRAL_DIFFERENCE, SLOPES_COLLAPSED, SLOPES_SETTLED
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.starts import Starts
 from cournet.solvers.offers.checked import allowance, judge, named
@@ -25,9 +25,6 @@ ZOOMS = 6
 
 PATIENCE = 12
 """Rounds without a smaller change before the search is taken to be cycling."""
-
-DIFFERENCE_STEP = 1e-5
-"""The relative step of the central difference that reports the first-order conditions."""
 
 DEFAULT_ROUNDS, DEFAULT_STARTS = 200, 3
 
@@ -159,7 +156,7 @@ def solve_slopes(
     if budget.stopped and judgement["status"] != "equilibrium":
         judgement["status"] = "undecided"
         judgement["verdict"] = "Undecided:" + judgement["verdict"].partition(":")[2]
-    rise = game.profits(slope, 1 + DIFFERENCE_STEP) - game.profits(slope, 1 - DIFFERENCE_STEP)
+    rise = game.profits(slope, 1 + CENTRAL_DIFFERENCE) - game.profits(slope, 1 - CENTRAL_DIFFERENCE)
     return SupplyResult(
         case=case.name,
         method="best responses, checked by branch and bound",
@@ -167,7 +164,7 @@ def solve_slopes(
         stopped=budget.stopped,
         slope=named(names, slope),
         markup=named(names, 1 / (slope * game.cost_slope)),
-        residual=named(names, rise / (2 * DIFFERENCE_STEP * best.profit.max())),
+        residual=named(names, rise / (2 * CENTRAL_DIFFERENCE * best.profit.max())),
         deviation={
             name: {"slope": proof.point, "profit": proof.value}
             for name, proof in zip(names, best.proofs, strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
+from cournet.models.tolerances import SLIGHT
 from cournet.solvers.response.realise import profit_of, realise
 from cournet.solvers.response.response import Question, Response
 from cournet.solvers.response.spatial.local import Landscape, Spot
@@ -58,7 +59,7 @@ class Incumbent:
         for start in (*inner, *_probes(land, self.question.firm, self.question.q), s):
             if self.question.budget.expired:
                 return
-            if land.at(start) is not None and self._try_edge(start, np.clip(s + 1e-3 * (s - start), 0, land.width)):
+            if land.at(start) is not None and self._try_edge(start, np.clip(s + SLIGHT * (s - start), 0, land.width)):
                 return
 
     def _try_edge(self, inside: Floats, outside: Floats) -> bool:
@@ -75,7 +76,7 @@ class Incumbent:
 
     def _confirm(self, spot: Spot) -> None:
         promised = float(spot.profits[self.question.firm]) * self.land.money
-        if promised > self.profit + 1e-3 * self.question.gap:
+        if promised > self.profit + SLIGHT * self.question.gap:
             self._clear(spot.s, promised)
 
     def _clear(self, s: Floats, promised: float) -> None:

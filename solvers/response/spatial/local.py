@@ -8,7 +8,7 @@ import numpy as np
 from cournet.models.arrays import Floats
 from cournet.models.operator.choices import Choices
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import LEAST_GAIN, ROUNDING
+from cournet.models.tolerances import LEAST_CURVATURE, LEAST_GAIN, ROUNDING, SLIGHT
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.losses.dispatch import Operator
 from cournet.solvers.dispatch.losses.newton import Diverged, price_slopes
@@ -16,9 +16,6 @@ from cournet.solvers.regimes.polytope import FAR, Polytope, maximise
 
 CLIMBS = 20
 LINE_STEPS = 30
-
-LEAST_CURVATURE = 1e-4
-"""Gives the quadratic model a peak where the price does not respond."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +77,7 @@ class Landscape(Choices):
             if not step.any():
                 break
             before, (here, smooth) = here, self._along(firm, here, step, budget)
-            if here is before or (not smooth and here.profits[firm] - before.profits[firm] < 1e-3 * peak.value):
+            if here is before or (not smooth and here.profits[firm] - before.profits[firm] < SLIGHT * peak.value):
                 break
         return here
 

@@ -12,6 +12,7 @@ from cournet.models.case import Periods
 from cournet.models.horizon.horizon import Horizon
 from cournet.models.horizon.offers import described_by
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import SAME_SCHEDULE
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import markups, outcome
 from cournet.solvers.dispatch.clearing import Clearing
@@ -30,8 +31,6 @@ TAKERS = (
     "The firms also take as given the schedule of each reservoir without a firm ({}), which must in turn be the best "
     "at these prices."
 )
-UNMOVED = 1e-7
-"""A shift of less than this share of the power scale is the solvers' rounding."""
 
 
 @dataclass(frozen=True)
@@ -163,7 +162,7 @@ class Writer:
         timed = horizon.case.model_copy(update={"periods": Periods(horizon.names, horizon.hours.copy())})
         totals = totalled(timed, periods, self.method)
         change = (found.schedule - benchmark.schedule) * water.stored
-        change[np.abs(change) <= UNMOVED * found.markets[0].power_scale] = 0
+        change[np.abs(change) <= SAME_SCHEDULE * found.markets[0].power_scale] = 0
         shift = {
             name: horizon.hours * change[:, units].sum(axis=1)
             for firm, name in enumerate(horizon.firms)

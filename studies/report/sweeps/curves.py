@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cournet.models.arrays import Floats
+from cournet.models.tolerances import FLAT_CURVE
 from cournet.studies.report.style import BLUE, GREY, INK, colour, label, legend, new_figure
 from cournet.studies.report.sweeps.kinds import MISSING, MIXED, SEVERAL, Kind, classify, paint
 from cournet.studies.report.sweeps.topics import Panel, Topic
@@ -15,9 +16,6 @@ from cournet.studies.report.sweeps.view import EVERY_LABEL, Dimension, View
 
 MARKED_POINTS = 45
 """Up to here every point has a marker. Beyond, only those that no line reaches."""
-
-FLAT = 1e-7
-"""A curve that moves by less than this share of its size is flat, and its rounding error is not magnified."""
 
 SQUASHED = 0.25
 """The benchmark gets a panel of its own if sharing one would leave the result less than this share of the height."""
@@ -137,7 +135,7 @@ def _plot(axes: Axes, along: Dimension, values: Floats, **look: Any) -> None:
 
 def _finish(axes: Axes, along: Dimension, title: str) -> None:
     low, high = axes.dataLim.intervaly
-    if 0 < high - low < FLAT * abs(high):
+    if 0 < high - low < FLAT_CURVE * abs(high):
         axes.set_ylim(low - 0.05 * abs(high), high + 0.05 * abs(high))
     along.lay_along(axes, "x")
     axes.set_title(title, loc="left")

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from cournet.models.tolerances import FLAT_CURVE
 from cournet.studies.report.network import PRICES
 from cournet.studies.report.style import PlainNumbers, label, legend, new_figure
-from cournet.studies.report.sweeps.curves import FLAT
 from cournet.studies.report.sweeps.kinds import MISSING, classify, paint
 from cournet.studies.report.sweeps.topics import Panel
 from cournet.studies.report.sweeps.view import View
@@ -53,7 +53,7 @@ def value_figure(view: View, panels: list[Panel]) -> Figure:
         paint(panel_axes, gaps, view.spread(cells, MISSING), across.edges, up.edges)
         if np.isfinite(values).any():
             low, high = np.nanmin(values), np.nanmax(values)
-            room = 0.05 * (abs(high) or 1) if high - low <= FLAT * abs(high) else 0
+            room = 0.05 * (abs(high) or 1) if high - low <= FLAT_CURVE * abs(high) else 0
             mesh = panel_axes.pcolormesh(
                 across.edges, up.edges, values, cmap=PRICES, vmin=low - room, vmax=high + room, rasterized=True
             )
