@@ -46,27 +46,14 @@ class Stalled(Exception):
     """The LP solver gave no answer that can be relied on, or ran out of time."""
 
 
-def new_highs(options: Mapping[str, object] = _OPTIONS) -> highspy.Highs:
-    """A silent solver: by default with tight tolerances and no presolve."""
-    solver = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
-        solver.setOptionValue(name, value)
-    return solver
-
-
-def add_rows(solver: highspy.Highs, rows: Rows) -> None:
-    _, columns, values = rows.entries
-    indices = rows.starts[:-1].astype(np.int32), columns.astype(np.int32)
-    status = solver.addRows(len(rows.lower), rows.lower, rows.upper, len(values), *indices, values)
-    if status == highspy.HighsStatus.kError:
-        raise SolverError("HiGHS refused a constraint whose numbers are too large; is the case badly scaled?")
-
-
 class Lp:
     """Minimise costs @ v within bounds and rows. Each solve starts from the last one's basis, whatever has changed."""
 
     def __init__(self, lower: Floats, upper: Floats, options: Mapping[str, object] = _OPTIONS) -> None:
-        self._highs, self._options = new_highs(options), dict(options)
+        """The solver is silent, and by default has tight tolerances and no presolve."""
+        self._highs, self._options = highspy.Highs(), dict(options)
+        for name, value in {"output_flag": False, **options}.items():
+            self._highs.setOptionValue(name, value)
         self.reset(lower, upper)
 
     def reset(self, lower: Floats, upper: Floats) -> None:
@@ -111,7 +98,11 @@ class Lp:
         self._highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), integer, dtype=np.uint8))
 
     def add_rows(self, rows: Rows) -> None:
-        add_rows(self._highs, rows)
+        _, columns, values = rows.entries
+        indices = rows.starts[:-1].astype(np.int32), columns.astype(np.int32)
+        status = self._highs.addRows(len(rows.lower), rows.lower, rows.upper, len(values), *indices, values)
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a constraint whose numbers are too large; is the case badly scaled?")
 
     def delete_rows(self, rows: Indices) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))

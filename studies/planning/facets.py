@@ -10,7 +10,8 @@ import numpy as np
 from cournet.models.arrays import Flags
 from cournet.models.errors import SolverError
 from cournet.models.tolerances import IMPLIED
-from cournet.solvers.backends.highs import Status, new_highs
+from cournet.solvers.backends.highs import Lp, Status
+from cournet.solvers.backends.linear import Rows
 from cournet.solvers.budget import Budget
 from cournet.studies.planning.capacity_result import Inequality
 from cournet.studies.planning.radial import WITHHOLD, Radial, Requirement, Supply, Threat
@@ -20,7 +21,7 @@ MOST_REGIMES = 20_000
 """Beyond this many subtrees and sets of fringes, over all firms, a full list would be too long to make or to read."""
 
 
-class _Regime(NamedTuple):
+class _Reached(NamedTuple):
     """Some limits that are reached together, and the price-takers that can still respond."""
 
     items: tuple[int, ...] = ()
@@ -59,21 +60,19 @@ def irredundant(radial: Radial, rows: Iterable[Requirement], budget: Budget) -> 
     scale, size = radial.market.power_scale, len(radial.today)
     least = np.zeros(size)
     least[[row.items[0] for row in kept]] = [row.at_least for row in kept]
-    solver, columns = new_highs(), np.arange(size, dtype=np.int32)
-    solver.addVars(size, least / scale, np.full(size, math.inf))
+    lp = Lp(least / scale, np.full(size, math.inf))
     for row in ordered[len(kept) :]:
         if budget.expired:
             break
         if row.shortfall(least) <= IMPLIED * scale:
             continue
         items = np.array(row.items)
-        solver.changeColsCost(size, columns, np.bincount(items, minlength=size).astype(float))
-        solver.run()
-        if solver.getModelStatus() != Status.kOptimal:
+        lp.set_costs(np.bincount(items, minlength=size).astype(float))
+        if lp.run() != Status.kOptimal:
             raise SolverError(f"{radial.market.case.name}: HiGHS could not compare the inequalities")
-        if solver.getObjectiveValue() < row.at_least / scale - IMPLIED:
+        if lp.cost < row.at_least / scale - IMPLIED:
             kept.append(row)
-            solver.addRow(row.at_least / scale, math.inf, len(items), items.astype(np.int32), np.ones(len(items)))
+            lp.add_rows(Rows.one(items, np.ones(len(items)), row.at_least / scale))
     return kept
 
 
@@ -102,12 +101,12 @@ def _count(threat: Threat, varied: Flags) -> int:
 
 def _rows(threat: Threat, varied: Flags) -> Iterator[Requirement]:
     """One row for each subtree around the firm's bus and each set of its fringes at a bound."""
-    regimes = [[_Regime()] for _ in threat.supplies]
+    regimes = [[_Reached()] for _ in threat.supplies]
     for bus, supplies in enumerate(threat.supplies):
         for supply in supplies:
             regimes[bus] = _joined(regimes[bus], _choices(supply, varied))
     for branch in threat.branches:
-        full = _Regime((branch.line,), branch.used)
+        full = _Reached((branch.line,), branch.used)
         regimes[branch.parent] = _joined(regimes[branch.parent], [full, *regimes[branch.bus]])
     for regime in regimes[threat.bus]:
         # Fixed bounds are reached in one order, so only the tails of that order can still be responding.
@@ -119,14 +118,14 @@ def _rows(threat: Threat, varied: Flags) -> Iterator[Requirement]:
         yield Requirement(tuple(sorted(regime.items)), at_least, threat.firm, threat.side)
 
 
-def _choices(supply: Supply, varied: Flags) -> list[_Regime]:
+def _choices(supply: Supply, varied: Flags) -> list[_Reached]:
     if supply.item is None:
-        return [_Regime(bounded=(supply,)) if supply.used > -math.inf else _Regime(slope=supply.slope)]
-    return [_Regime(slope=supply.slope), *([_Regime((supply.item,), supply.used)] if varied[supply.item] else [])]
+        return [_Reached(bounded=(supply,)) if supply.used > -math.inf else _Reached(slope=supply.slope)]
+    return [_Reached(slope=supply.slope), *([_Reached((supply.item,), supply.used)] if varied[supply.item] else [])]
 
 
-def _joined(these: list[_Regime], those: list[_Regime]) -> list[_Regime]:
+def _joined(these: list[_Reached], those: list[_Reached]) -> list[_Reached]:
     return [
-        _Regime(one.items + two.items, one.used + two.used, one.slope + two.slope, one.bounded + two.bounded)
+        _Reached(one.items + two.items, one.used + two.used, one.slope + two.slope, one.bounded + two.bounded)
         for one, two in product(these, those)
     ]

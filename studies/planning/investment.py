@@ -20,11 +20,11 @@ from cournet.studies.planning.investment_accounts import Accounts
 from cournet.studies.planning.investment_case import investment_case, merchant_counts
 from cournet.studies.planning.investment_result import Curves, InvestmentStudy, Scheme
 from cournet.studies.planning.schemes import Schemes
-from cournet.studies.planning.trade import Enlarging, Piece
+from cournet.studies.planning.trade import Enlarging, Span
 
 CURVE_POINTS = 300
 
-Gain = Callable[[Piece], Polynomial]
+Gain = Callable[[Span], Polynomial]
 
 
 def invest(
@@ -73,19 +73,19 @@ def _study(market: Market, counts: list[int], tolerance: float, budget: Budget) 
             f"{case.name}: the cost must rise all the way to {number(line.most)} MW, where congestion on line {name} "
             f"ends, but with cost_quadratic {terms.cost_quadratic:g} it falls from {number(cost.deriv().roots()[0])} MW"
         )
-    if (pieces := line.pieces(budget)) is None:
+    if (spans := line.spans(budget)) is None:
         verdict = f"Undecided: {STOPPED[budget.stopped or 'time limit']} before the dispatch was traced."
         return replace(result, verdict=verdict, xmax=line.most, stopped=budget.stopped)
-    accounts = Accounts(line, pieces, cost, tolerance)
-    rules, groups = Schemes(pieces, cost, accounts.noise), accounts.coalitions()
-    gains: dict[str, Gain] = {"planner": lambda piece: piece.welfare, "merchant": lambda piece: piece.value}
+    accounts = Accounts(line, spans, cost, tolerance)
+    rules, groups = Schemes(spans, cost, accounts.noise), accounts.coalitions()
+    gains: dict[str, Gain] = {"planner": lambda span: span.welfare, "merchant": lambda span: span.value}
     gains |= {group: _coalition_gain(members) for group, members in groups.items()}
     schemes, notes = [], []
     for scheme, gain in gains.items():
         rule = "coalition" if scheme in groups else scheme
         size = rules.best(gain, continuous=rule == "planner")
         schemes.append(accounts.scheme(scheme, rule, size, groups.get(scheme)))
-    for count in counts if pieces else ():
+    for count in counts if spans else ():
         totals = rules.merchants(count, accounts.allowed)
         for index, total in enumerate(totals, 1):
             title = f"{count} merchants" + (f" ({index} of {len(totals)})" if len(totals) > 1 else "")
@@ -110,27 +110,27 @@ def _study(market: Market, counts: list[int], tolerance: float, budget: Budget) 
         coalitions={group: [line.parties[party] for party in members] for group, members in groups.items()},
         today=accounts.snapshot(line.today),
         unlimited=accounts.snapshot(accounts.relieved),
-        kinks=[piece.end for piece in pieces[:-1]],
-        curves=_curves(pieces, gains, cost) if pieces else None,
+        kinks=[span.end for span in spans[:-1]],
+        curves=_curves(spans, gains, cost) if spans else None,
         checks=checks,
     )
 
 
 def _coalition_gain(members: list[int]) -> Gain:
-    return lambda piece: piece.value + piece.surplus(members)
+    return lambda span: span.value + span.surplus(members)
 
 
-def _curves(pieces: list[Piece], gains: dict[str, Gain], cost: Polynomial) -> Curves:
-    step = pieces[-1].end / CURVE_POINTS
-    sizes = [np.linspace(piece.start, piece.end, 2 + int((piece.end - piece.start) / step)) for piece in pieces]
+def _curves(spans: list[Span], gains: dict[str, Gain], cost: Polynomial) -> Curves:
+    step = spans[-1].end / CURVE_POINTS
+    sizes = [np.linspace(span.start, span.end, 2 + int((span.end - span.start) / step)) for span in spans]
 
     def sampled(curve: Gain, less: Polynomial | float = 0.0) -> list[float]:
-        return np.concatenate([(curve(piece) - less)(x) for piece, x in zip(pieces, sizes, strict=True)]).tolist()
+        return np.concatenate([(curve(span) - less)(x) for span, x in zip(spans, sizes, strict=True)]).tolist()
 
     return Curves(
         size=np.concatenate(sizes).tolist(),
-        shadow_price=sampled(lambda piece: piece.welfare.deriv()),
-        right_value=sampled(lambda piece: piece.value),
+        shadow_price=sampled(lambda span: span.welfare.deriv()),
+        right_value=sampled(lambda span: span.value),
         cost=sampled(lambda _: cost),
         payoff={name: sampled(gain, cost) for name, gain in gains.items()},
     )

@@ -8,14 +8,14 @@ from cournet.models.operator.network import Network
 from cournet.models.tolerances import ROUNDING
 from cournet.solvers.dispatch.accounts import outcome
 from cournet.studies.planning.investment_result import Scheme, Snapshot
-from cournet.studies.planning.trade import Enlarging, Piece, Trade
+from cournet.studies.planning.trade import Enlarging, Span, Trade
 
 
 class Accounts:
     """The accounts of one line's enlargement."""
 
-    def __init__(self, line: Enlarging, pieces: list[Piece], cost: Polynomial, tolerance: float) -> None:
-        self.line, self.pieces, self.cost = line, pieces, cost
+    def __init__(self, line: Enlarging, spans: list[Span], cost: Polynomial, tolerance: float) -> None:
+        self.line, self.spans, self.cost = line, spans, cost
         self.relieved = line.at(line.most)
         today = line.today
         turnover = np.abs(today.surplus).sum() + np.abs(today.clearing.price * today.withdrawal).sum()
@@ -23,7 +23,7 @@ class Accounts:
         self.allowed = tolerance * abs(self.relieved.welfare - today.welfare) + 100 * self.noise
         """The tolerance in money: a share of the welfare that the congestion costs."""
         self._errors: list[float] = []
-        """By how much each fresh dispatch differs from what the pieces foretold."""
+        """By how much each fresh dispatch differs from what the spans foretold."""
 
     def coalitions(self) -> dict[str, list[int]]:
         """The case's coalitions, or else P1, who gain from the congestion, and P2, the rest."""
@@ -42,9 +42,9 @@ class Accounts:
         trade, cost = line.at(size), builders * float(self.cost(size / builders))
         value, welfare, change = line.value(trade), trade.welfare - today.welfare, trade.surplus - today.surplus
         gain = welfare if rule == "planner" else value + float(change[members or []].sum())
-        if size and (piece := self._piece(size)):
-            paid = piece.welfare if rule == "planner" else piece.value + piece.surplus(members or [])
-            self._errors += [abs(piece.welfare(size) - welfare), abs(paid(size) - gain)]
+        if size and (span := self._span(size)):
+            paid = span.welfare if rule == "planner" else span.value + span.surplus(members or [])
+            self._errors += [abs(span.welfare(size) - welfare), abs(paid(size) - gain)]
         buses, moved = [bus.name for bus in line.market.case.buses], trade.withdrawal - today.withdrawal
         ranked = [(line.parties[party], float(change[party])) for party in np.argsort(-np.abs(change), kind="stable")]
         return Scheme(
@@ -61,12 +61,12 @@ class Accounts:
             winners={party: gain for party, gain in ranked if gain > self.allowed},
             losers={party: gain for party, gain in ranked if gain < -self.allowed},
             market=self.snapshot(trade),
-            at_limit=bool(self.pieces) and size >= self.pieces[-1].end,
+            at_limit=bool(self.spans) and size >= self.spans[-1].end,
         )
 
     def snapshot(self, trade: Trade) -> Snapshot:
-        shown, piece = outcome(trade.market, trade.clearing), self._piece(trade.size)
-        congested = piece is not None and trade.size < self.line.most
+        shown, span = outcome(trade.market, trade.clearing), self._span(trade.size)
+        congested = span is not None and trade.size < self.line.most
         angles = _angles(trade.market.network, trade.clearing.flow)
         return Snapshot(
             size=trade.size,
@@ -75,14 +75,14 @@ class Accounts:
             price=shown.price,
             flow=shown.flow,
             angle=dict(zip(shown.price, angles.tolist(), strict=True)),
-            shadow_price=float(piece.welfare.deriv()(trade.size)) if piece and congested else 0.0,
+            shadow_price=float(span.welfare.deriv()(trade.size)) if span and congested else 0.0,
             surplus=dict(zip(self.line.parties, map(self._cleaned, trade.surplus.tolist()), strict=True)),
             rent=self._cleaned(trade.rent),
             welfare=trade.welfare,
         )
 
     def checks(self, schemes: list[Scheme]) -> dict[str, bool]:
-        """What must hold if the pieces are right. The first scheme is the planner's."""
+        """What must hold if the spans are right. The first scheme is the planner's."""
         allowed, today = self.allowed, self.line.today
         return {
             "prices follow a straight line in each regime": self.line.affine,
@@ -95,9 +95,9 @@ class Accounts:
             ),
         }
 
-    def _piece(self, size: float) -> Piece | None:
-        """The piece that holds this size, or else the nearest."""
-        return min(self.pieces, key=lambda piece: max(piece.start - size, size - piece.end), default=None)
+    def _span(self, size: float) -> Span | None:
+        """The span that holds this size, or else the nearest."""
+        return min(self.spans, key=lambda span: max(span.start - size, size - span.end), default=None)
 
     def _cleaned(self, money: float) -> float:
         return money if abs(money) > self.noise else 0.0

@@ -43,10 +43,6 @@ class Programme:
         self._lp.set_costs(cost / self._money)
         self._lp.add_rows(Rows((rows.row, rows.col, rows.data), np.full(rows.shape[0], -math.inf), form.rhs))
 
-    @property
-    def has_binaries(self) -> bool:
-        return bool(len(self._binaries))
-
     def add(self, node: int, lines: tuple[int, ...], needed: float) -> None:
         """Require these lines to have gained so many MW in all by this node."""
         self._lp.add_rows(Rows.one(self._added[node, list(lines)], np.ones(len(lines)), needed / self._power))

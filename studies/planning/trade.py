@@ -1,6 +1,6 @@
 """The competitive market as one line is enlarged: who gains what, as exact functions of the MW added.
 
-The dispatch is a convex QP with the line's capacity in its bounds. So [0, xmax] splits into pieces, one for each
+The dispatch is a convex QP with the line's capacity in its bounds. So [0, xmax] splits into spans, one for each
 regime, on which prices and quantities are affine in x, and surpluses and the value of rights are quadratic.
 """
 
@@ -48,7 +48,7 @@ class Trade:
 
 
 @dataclass(frozen=True)
-class Piece:
+class Span:
     """A range of sizes with one regime. Each curve is a change from today, as a polynomial in the size."""
 
     start: float
@@ -72,7 +72,7 @@ class Enlarging:
     def __init__(self, market: Market, line: int) -> None:
         self.market, self.line = market, line
         self.hair = ACROSS_JUMP * market.power_scale
-        """Where prices jump, a piece stops this far short. Narrower pieces are passed over."""
+        """Where prices jump, a span stops this far short. Narrower spans are passed over."""
         case, blocks = market.case, market.blocks
         loads = [index for index, bus in enumerate(case.buses) if bus.demand or bus.demand_slope]
         fringes = [index for index, bus in enumerate(case.buses) if bus.fringe_slope]
@@ -87,9 +87,9 @@ class Enlarging:
         """xmax: the MW that end the line's congestion."""
         self.most = self.most if self.most > 8 * self.hair else 0.0
         self.short_of_jumps: set[float] = set()
-        """The ends of pieces that lie a hair from a jump in prices."""
+        """The ends of spans that lie a hair from a jump in prices."""
         self.affine = True
-        """False once the prices in some piece turn out not to follow a straight line."""
+        """False once the prices in some span turn out not to follow a straight line."""
 
     def at(self, size: float) -> Trade:
         market = self._market(size)
@@ -114,10 +114,10 @@ class Enlarging:
         """V: the new withdrawals less today's, at the new prices."""
         return float(trade.clearing.price @ (trade.withdrawal - self.today.withdrawal))
 
-    def pieces(self, budget: Budget) -> list[Piece] | None:
-        """The pieces in order, or None if the budget runs out. Each regime's range comes from a ratio test."""
+    def spans(self, budget: Budget) -> list[Span] | None:
+        """The spans in order, or None if the budget runs out. Each regime's range comes from a ratio test."""
         ends = [self._market(size).derived(Walker) for size in (0.0, self.most)]
-        found: list[Piece] = []
+        found: list[Span] = []
         pending = [(0.0, self.most)]
         while pending:
             low, high = pending.pop()
@@ -134,11 +134,11 @@ class Enlarging:
             start = min(float(starts.max(initial=low)), sample.size)
             end = max(float(stops.min(initial=high)), sample.size)
             if end - start > 4 * self.hair:
-                found.append(self._piece(start, end))
+                found.append(self._span(start, end))
             pending += [(low, start), (end, high)]
-        return sorted(found, key=lambda piece: piece.start)
+        return sorted(found, key=lambda span: span.start)
 
-    def _piece(self, start: float, end: float) -> Piece:
+    def _span(self, start: float, end: float) -> Span:
         whole, sizes = (start, end), start + (end - start) * np.array([0.25, 0.5, 0.75])
         trades = [self.at(size) for size in sizes.tolist()]
         low, middle, high = (trade.clearing.price for trade in trades)
@@ -150,7 +150,7 @@ class Enlarging:
             self.short_of_jumps.add(end := end - self.hair)
         value = _through(sizes, np.array([self.value(trade) for trade in trades]))
         welfare = _through(sizes, np.array([trade.welfare - self.today.welfare for trade in trades]))
-        return Piece(
+        return Span(
             start, end, whole, value, welfare, sizes, np.array([trade.surplus - self.today.surplus for trade in trades])
         )
 

@@ -186,15 +186,15 @@ def _any_consistent(
 
     atlas = QUICK.atlas(conjecture.market, [last.solution.q], budget)
     proved = not atlas.doubt
-    for chart in atlas.regions:
+    for region in atlas.regions:
         if budget.expired:
             return None, False
         try:
-            found = states.consistent(conjecture, atlas.game.walker.regime(np.frombuffer(chart.state, np.int8)))
+            found = states.consistent(conjecture, atlas.game.walker.regime(np.frombuffer(region.state, np.int8)))
             if found.settled:
                 return found, False
             # Where a belief has many solutions, another of them may lie in the regime.
-            proved = proved and not candidate_of(chart)[1]
+            proved = proved and not candidate_of(region)[1]
         except (SolverError, Breakdown):
             proved = False
     return None, proved

@@ -39,14 +39,14 @@ class Trial:
 def trials(atlas: Atlas, referee: Referee, budget: Budget) -> Iterator[Trial]:
     """The candidate of each regime of the atlas, until the time runs out."""
     market, program = referee.market, atlas.game.walker.program
-    states = np.array([np.frombuffer(chart.state, np.int8) for chart in atlas.regions], ndmin=2)
+    states = np.array([np.frombuffer(region.state, np.int8) for region in atlas.regions], ndmin=2)
     varies = (states != states[0]).any(axis=0)
-    for chart, state in zip(atlas.regions, states, strict=False):
+    for region, state in zip(atlas.regions, states, strict=False):
         if budget.expired:
             return
         limits = _limits(program, state, varies)
         try:
-            q, consistent = candidate_of(chart)
+            q, consistent = candidate_of(region)
         except Breakdown:
             yield Trial(Candidate(limits, None, False, "undecided"), None, None)
             continue
@@ -61,17 +61,17 @@ def trials(atlas: Atlas, referee: Referee, budget: Budget) -> Iterator[Trial]:
         yield Trial(Candidate(limits, market.named(q), True, found.status, name, gain), q, found)
 
 
-def candidate_of(chart: PricedRegion) -> tuple[Floats | None, bool]:
+def candidate_of(region: PricedRegion) -> tuple[Floats | None, bool]:
     """The regime's candidate and whether it is consistent. Where there are many, a consistent one is preferred."""
-    game = chart.game
-    regime = game.walker.regime(np.frombuffer(chart.state, np.int8))
+    game = region.game
+    regime = game.walker.regime(np.frombuffer(region.state, np.int8))
     if (q := game.candidate(regime)) is None:
         return None, False
     s = game.steps(q)
-    if chart.excess(s).max(initial=0) <= ON_WALL:
+    if region.excess(s).max(initial=0) <= ON_WALL:
         return q, True
     gradient, hessian = game.marginal_profit(regime)
-    within = Polytope(np.ascontiguousarray(chart.normals), chart.offsets, np.zeros(len(s)), game.width)
+    within = Polytope(np.ascontiguousarray(region.normals), region.offsets, np.zeros(len(s)), game.width)
     if (peak := maximise(hessian, gradient, within.widened(SOLVED))) is not None:
         step = peak.point - s
         if max(np.abs(hessian @ step).max(), abs(gradient @ step)) <= ON_WALL:

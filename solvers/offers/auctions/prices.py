@@ -12,13 +12,19 @@ from cournet.models.tolerances import ROUNDING
 from cournet.solvers.budget import Budget
 from cournet.solvers.offers.auctions.duopoly import Bids
 from cournet.solvers.offers.auctions.network import Grid, Limits
-from cournet.solvers.offers.auctions.results import SLICES, PriceAuctionResult, PureEquilibrium, Regime, WeightedBid
+from cournet.solvers.offers.auctions.results import (
+    SLICES,
+    DemandRange,
+    PriceAuctionResult,
+    PureEquilibrium,
+    WeightedBid,
+)
 from cournet.solvers.offers.checked import MARKET, judge, named
 from cournet.solvers.offers.search import HALVINGS
 from cournet.solvers.results.table import number
 
 REGIME_POINTS = 400
-"""The demands at which the regime chart looks for a change of type. A narrower regime can be missed."""
+"""The demands at which the table of regimes looks for a change of type. A narrower regime can be missed."""
 
 CHECKED_BIDS = 1001
 """A bid's profit is monotone along the rival's support, so the two ends decide. The rest guard that algebra."""
@@ -232,7 +238,7 @@ def _spread(law: Bids, places: Floats, weights: Floats) -> tuple[Floats, Floats]
     return np.append(law.inverse(spread * places), law.cap), np.append(spread * weights, law.atom)
 
 
-def _regimes(grid: Grid) -> tuple[list[Regime], float | None]:
+def _regimes(grid: Grid) -> tuple[list[DemandRange], float | None]:
     """The types of equilibrium as total demand grows, and the demand at which it first meets the threshold."""
 
     def label(demand: float) -> str:
@@ -247,7 +253,7 @@ def _regimes(grid: Grid) -> tuple[list[Regime], float | None]:
     return _ranges(label, most), next((regime.low for regime in _ranges(past_threshold, most)), None)
 
 
-def _ranges(label: Callable[[float], str], most: float) -> list[Regime]:
+def _ranges(label: Callable[[float], str], most: float) -> list[DemandRange]:
     """The ranges of demand up to `most` over which a label stays the same and is not empty."""
     demands = np.linspace(0, most, REGIME_POINTS + 1).tolist()[1:]
     left = demands[0] / REGIME_POINTS
@@ -262,5 +268,5 @@ def _ranges(label: Callable[[float], str], most: float) -> list[Regime]:
             left, start, present = edge, edge, label(edge)
         left = right
     ranges.append((present, start, most))
-    rounded = [Regime(name, float(f"{low:.10g}"), float(f"{high:.10g}")) for name, low, high in ranges]
+    rounded = [DemandRange(name, float(f"{low:.10g}"), float(f"{high:.10g}")) for name, low, high in ranges]
     return [regime for regime in rounded if regime.type and regime.high > regime.low]

@@ -30,7 +30,7 @@ class PureEquilibrium(Record):
 
 
 @dataclass(frozen=True)
-class Regime(Record):
+class DemandRange(Record):
     """A range of total demand over which the equilibria are of the same types."""
 
     type: str
@@ -54,7 +54,7 @@ class PriceAuctionResult(OfferResult):
     threshold: float | None = None
     strategy: dict[str, list[WeightedBid]] = field(default_factory=dict)
     equilibria: list[PureEquilibrium] = field(default_factory=list)
-    regimes: list[Regime] = field(default_factory=list)
+    regimes: list[DemandRange] = field(default_factory=list)
 
     def tables(self) -> list[Table]:
         columns: Columns = {

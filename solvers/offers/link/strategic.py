@@ -12,6 +12,7 @@ from cournet.models.offers.curve import Curve, Stack
 from cournet.models.offers.distributions import Discrete, Shifted, Variable
 from cournet.models.offers.link_charges import SOUTH, LinkChargesCase, Plant
 from cournet.solvers.budget import Budget
+from cournet.solvers.equilibrium.loop import iterate
 from cournet.solvers.offers.checked import Corners, allowance, judge, named, reply_fields
 from cournet.solvers.offers.link.results import StrategicResult, Taxed
 from cournet.solvers.offers.reply import best_offer, best_points, seller, with_shortage
@@ -130,11 +131,6 @@ def _starts(case: LinkChargesCase, costs: list[Curve], most: float) -> list[list
     return starts
 
 
-def _blend(old: Curve, new: Curve, kept: float, prices: Floats) -> Curve:
-    quantity = kept * old.quantity_at(prices) + (1 - kept) * new.quantity_at(prices)
-    return Curve.through(np.maximum.accumulate(quantity), prices)
-
-
 def solve_offer_curves(
     case: LinkChargesCase, tolerance: float, rounds: int | None, damping: float, budget: Budget
 ) -> StrategicResult:
@@ -145,19 +141,24 @@ def solve_offer_curves(
     costs = [marginal_cost([plant for plant in case.plants if plant.firm == firm], demand.high) for firm in firms]
     levels, prices, played = demand.nodes(DEMAND_LEVELS), _corner_prices(costs, cap, demand.high), 0
     present = best = min((_play(offers, costs, levels, cap) for offers in _starts(case, costs, demand.high)), key=_gain)
-    while played < (rounds or DEFAULT_ROUNDS) and not budget.expired:
-        if _gain(best) <= allowance(best.profit, tolerance):
-            break
-        played += 1
-        # Steps shrink from round to round, which averages out the cycles that a fixed step falls into.
-        kept = 1 - (1 - damping) * 3 / (played + 2)
-        offers = [
-            _blend(offer, best_offer(rival, cost, demand, levels, ROUND_STEPS)[0].curve(), kept, prices)
-            for offer, rival, cost in zip(present.offers, present.rivals, costs, strict=True)
-        ]
-        present = _play(offers, costs, levels, cap)
+
+    def reply(firm: int, offered: Floats) -> Floats:
+        """A profile is each firm's quantities at `prices`. Shrinking steps average out a fixed step's cycles."""
+        kept, moved = 1 - (1 - damping) * 3 / (played + 3), offered.copy()
+        wanted = best_offer(present.rivals[firm], costs[firm], demand, levels, ROUND_STEPS)[0].curve()
+        moved[firm] = np.maximum.accumulate(kept * offered[firm] + (1 - kept) * wanted.quantity_at(prices))
+        return moved
+
+    def onward(offered: Floats) -> Floats | None:
+        nonlocal present, best, played
+        present, played = _play([Curve.through(row, prices) for row in offered], costs, levels, cap), played + 1
         best = min(best, present, key=_gain)
         budget.say(f"round {played}: the least gain so far is {number(_gain(best))}")
+        return offered if _gain(best) > allowance(best.profit, tolerance) else None
+
+    if _gain(best) > allowance(best.profit, tolerance):
+        first = np.array([offer.quantity_at(prices) for offer in best.offers])
+        iterate(reply, onward, first, len(firms), rounds or DEFAULT_ROUNDS, budget, together=True)
     price, exact = float(levels.weights @ best.price), isinstance(demand, Discrete)
     shown = [offer.up_to(cap) for offer in best.offers]
     judgement = judge(

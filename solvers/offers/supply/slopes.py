@@ -11,6 +11,7 @@ from cournet.models.errors import InputError, SolverError
 from cournet.models.offers.supply_function import SupplyFunctionCase
 from cournet.models.tolerances import CENTRAL_DIFFERENCE, SLOPES_COLLAPSED, SLOPES_SETTLED
 from cournet.solvers.budget import Budget
+from cournet.solvers.equilibrium.loop import iterate
 from cournet.solvers.equilibrium.starts import Starts
 from cournet.solvers.offers.checked import allowance, judge, named
 from cournet.solvers.offers.search import Maximum, prove_maximum, zoom
@@ -194,7 +195,7 @@ def _search(game: SlopeGame, tolerance: float, starts: Starts, damping: float, b
     random, best = np.random.default_rng(starts.seed), None
     for start in range(starts.count or DEFAULT_STARTS):
         shares = random.uniform(0.2, 1.0, len(game.cost_slope)) if start else 1.0
-        slope, changes = _iterate(game, shares / game.cost_slope, starts.rounds, damping, budget)
+        slope, changes = _play(game, shares / game.cost_slope, starts.rounds or DEFAULT_ROUNDS, damping, budget)
         if (slope * game.cost_slope).min() > 2 * SLOPES_COLLAPSED:
             profit = game.profits(slope)
             attempt = _Attempt(slope, changes, profit, game.prove(slope, allowance(profit, tolerance) / 2, budget))
@@ -205,14 +206,16 @@ def _search(game: SlopeGame, tolerance: float, starts: Starts, damping: float, b
     return best
 
 
-def _iterate(
-    game: SlopeGame, slope: Floats, rounds: int | None, damping: float, budget: Budget
-) -> tuple[Floats, list[float]]:
-    """Simultaneous best responses, damped from the first round that fails to shrink the change."""
+def _play(game: SlopeGame, start: Floats, rounds: int, damping: float, budget: Budget) -> tuple[Floats, list[float]]:
+    """Simultaneous best responses, damped from the first round that fails to shrink the change.
+
+    One call finds every firm's best slope, so to the loop the firms are one player.
+    """
     changes: list[float] = []
-    kept, nearest = 0.0, slope
-    while len(changes) < (rounds or DEFAULT_ROUNDS) and not budget.expired:
-        reply = game.best_slopes(slope)
+    kept, slope, nearest = 0.0, start, start
+
+    def onward(reply: Floats) -> Floats | None:
+        nonlocal kept, slope, nearest
         change = float(np.abs(reply / slope - 1).max())
         budget.say(f"round {len(changes) + 1}: slopes change by {change:.1e}")
         falling = bool((reply <= slope).all())
@@ -222,7 +225,9 @@ def _iterate(
             kept = damping
         changes.append(change)
         cycling = not falling and len(changes) - int(np.argmin(changes)) > PATIENCE
-        if change < SLOPES_SETTLED or cycling or (reply * game.cost_slope).min() <= 2 * SLOPES_COLLAPSED:
-            break
         slope = kept * slope + (1 - kept) * reply
+        collapsed = (reply * game.cost_slope).min() <= 2 * SLOPES_COLLAPSED
+        return None if change < SLOPES_SETTLED or cycling or collapsed else slope
+
+    iterate(lambda _, slopes: game.best_slopes(slopes), onward, start, 1, rounds, budget)
     return nearest, changes
