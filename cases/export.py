@@ -9,7 +9,7 @@ from typing import Any
 
 import tomli_w
 
-from cournet.cases.files import MAX_FILE_BYTES, PathLike, replacing, write_text
+from cournet.cases.files import MAX_FILE_BYTES, PathLike, replacing, trying, write_text
 from cournet.cases.parse import keys_of
 from cournet.cases.sheets.layout import SETTINGS, names_table, row_tables, setting_fields
 from cournet.cases.sheets.write import Entry, write_csv, write_workbook
@@ -85,10 +85,8 @@ def _write_folder(folder: Path, tables: Tables) -> None:
         for table in tables:
             if names_table(file.stem, table) and file.name != f"{table}.csv":
                 raise InputError(f"{file}: it would clash with {table}.csv; remove it, or write to another folder")
-    try:
+    with trying(folder, "make the folder"):
         folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make the folder: {error.strerror or error}") from None
     # No file takes the place of an old one until all have been written.
     with ExitStack() as stack:
         for table, rows in tables.items():

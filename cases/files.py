@@ -30,15 +30,27 @@ _NOT_WESTERN = re.compile(r"\ufffd|[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa1-\xbf]|[£¥³
 _log = logging.getLogger(__name__)
 
 
+@contextmanager
+def trying(path: PathLike, action: str) -> Iterator[None]:
+    """Turn the system's refusal of an action on a file, such as "read it", into an input error."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot {action}: {error.strerror or error}") from None
+
+
+def check_folder(path: Path | None) -> None:
+    """Refuse a file that cannot be written before the work starts, not after."""
+    if path is not None and not path.parent.is_dir():
+        raise InputError(f"{path}: cannot write it: the folder {path.parent} does not exist")
+
+
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     """A file's bytes, unless it is too large or unreadable."""
-    try:
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            # A pipe has no size, and asking any file for the whole limit would set that much memory aside.
-            data = b"" if size > limit else file.read(size or limit + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
+    with trying(path, "read it"), open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        # A pipe has no size, and asking any file for the whole limit would set that much memory aside.
+        data = b"" if size > limit else file.read(size or limit + 1)
     if max(size, len(data)) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MiB")
     return data

@@ -1,23 +1,31 @@
 """The arguments that several commands take, and the way they all end."""
 
+import inspect
+import json
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+import cournet
+from cournet.cases.files import check_folder, read_text, write_text
 from cournet.models.errors import InputError
 from cournet.scripts import completion
 from cournet.scripts.terminal import ProgressLines, reader_may_leave, show
 
 if TYPE_CHECKING:
+    from cournet.cases.importers.draft import Report
     from cournet.solvers.response.response import Extend
     from cournet.solvers.results.base import Result
+
+_NOT_PASSED = ("case", "changes", "as_json", "out", "full")
 
 
 def _choice(option: str, words: str) -> Any:
@@ -104,8 +112,6 @@ def load_extend(path: Path | None) -> "Extend | None":
     """Run the file that --extend names, and return its `extend` function."""
     if path is None:
         return None
-    from cournet.cases.files import read_text
-
     source, module = read_text(path), ModuleType("cournet_extend")
     module.__file__ = str(path)
     # Dataclasses and pickling look their module up by name.
@@ -124,26 +130,37 @@ def load_extend(path: Path | None) -> "Extend | None":
     return extend
 
 
-def check_out(out: Path | None) -> None:
-    """Refuse a file that cannot be written before the work starts, not after."""
-    if out is not None and not out.parent.is_dir():
-        raise InputError(f"{out}: cannot write it: the folder {out.parent} does not exist")
+def check_case_out(out: str) -> None:
+    """Refuse a name under which no case can be written, before the work starts."""
+    from cournet.cases.export import export_form
+
+    export_form(out)
+    check_folder(Path(out))
 
 
-def record_of(out: Path) -> Path:
-    """Where a run over periods keeps its finished ones until the result is saved."""
-    return out.with_name(f"{out.name}.periods")
+def keywords(arguments: Mapping[str, Any], *own: str) -> dict[str, Any]:
+    """A command's options, less its `own`, as the keywords of its function, which have the same names."""
+    readers: dict[str, Any] = {"extend": load_extend, "weights": parse_weights}
+    readers["start"] = lambda path: cournet.load_profile(path)
+    passed = {name: value for name, value in arguments.items() if name not in (*_NOT_PASSED, *own)}
+    return passed | {name: read(passed[name]) for name, read in readers.items() if passed.get(name)}
 
 
-def run_options(
-    case: object, periods: str | None, scheduler: str | None, out: Path | None, extend: object = None
-) -> dict[str, Any]:
-    """The keywords that say where a command runs. With periods and --out it can resume, but not under --extend."""
-    many = bool(getattr(case, "periods", None)) and getattr(case, "game", None) == "cournot"
-    resume = record_of(out) if many and out is not None and extend is None else None
-    # Periods that reservoirs link are one computation, so there is no count of them for a bar to show.
-    bar = many and not getattr(case, "reservoirs", None)
-    return {"periods": periods, "scheduler": scheduler, "resume": resume, "progress": bar or ProgressLines()}
+def run(function: Callable[..., "Result"], arguments: Mapping[str, Any], resumes: bool = True, **read: Any) -> NoReturn:
+    """Call a public function on the command's case, with its options or what has been `read` from them.
+
+    With periods and --out, a function that can resume keeps the finished ones in a record until the result is saved.
+    It does not under --extend, since it could not tell that the code had changed.
+    """
+    case, out = cournet.load_case(arguments["case"], arguments["changes"] or ()), arguments["out"]
+    options: dict[str, Any] = keywords(arguments) | read | {"progress": ProgressLines()}
+    if getattr(case, "periods", None) and case.game == "cournot" and "resume" in inspect.signature(function).parameters:
+        if resumes and out is not None and options.get("extend") is None:
+            options["resume"] = out.with_name(f"{out.name}.periods")
+        # Periods that reservoirs link are one computation, so there is no count of them for a bar to show.
+        if not getattr(case, "reservoirs", None):
+            options["progress"] = True
+    finish(partial(function, case, **options), arguments["as_json"], out, arguments["full"], options.get("resume"))
 
 
 @contextmanager
@@ -160,11 +177,11 @@ def stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def finish(work: Callable[[], "Result"], *, as_json: bool, out: Path | None, full: bool = False) -> NoReturn:
+def finish(
+    work: Callable[[], "Result"], as_json: bool, out: Path | None, full: bool, record: Path | None = None
+) -> NoReturn:
     """Do a command's work, print and save its result, and exit with the code of its status."""
-    from cournet.cases.files import write_text
-
-    check_out(out)
+    check_folder(out)
     if out is not None and out.suffix.lower() in (".toml", ".csv", ".xlsx", ".parquet", ".html"):
         raise InputError(f"{out}: a result is saved as JSON; give --out a name that ends in .json")
     with stdout_to_stderr():
@@ -172,8 +189,8 @@ def finish(work: Callable[[], "Result"], *, as_json: bool, out: Path | None, ful
     try:
         if out is not None:
             write_text(out, result.to_json() + "\n")
-            if result.kind.startswith("periods") and result.stopped != "interrupted":
-                record_of(out).unlink(missing_ok=True)
+            if record is not None and result.stopped != "interrupted":
+                record.unlink(missing_ok=True)
     finally:
         with reader_may_leave():
             if as_json:
@@ -181,3 +198,14 @@ def finish(work: Callable[[], "Result"], *, as_json: bool, out: Path | None, ful
             else:
                 show(result, full=full)
     raise typer.Exit(result.exit_code)
+
+
+def show_account(report: "Report", summary: dict[str, str], last_line: str, as_json: bool) -> None:
+    """Say what went into a case that has been written: what was read, assumed and left out."""
+    if as_json:
+        print(json.dumps({"format": 1} | summary | vars(report), indent=2))
+        return
+    for heading, sentences in vars(report).items():
+        if sentences:
+            print(heading.replace("_", " ").capitalize(), *sentences, sep="\n  ")
+    print(last_line)

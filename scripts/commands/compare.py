@@ -1,7 +1,5 @@
 """The `compare` command."""
 
-from typing import Any
-
 import typer
 
 import cournet
@@ -26,17 +24,7 @@ def compare(
     full: arg.FullOpt = False,
 ) -> None:
     """Set every model of firm behaviour beside full rationality."""
-    market = cournet.load_case(case, changes or ())
-    options: dict[str, Any] = {
-        "engine": engine,
-        "tolerance": tolerance,
-        "time_limit": time_limit,
-        "solver": solver,
-        "seed": seed,
-    }
-    beliefs: dict[str, Any] = {"weights": arg.parse_weights(weights), "gains": gains, "jobs": jobs}
-    beliefs |= arg.run_options(market, periods, scheduler, out)
-    arg.finish(lambda: cournet.compare(market, **options, **beliefs), as_json=as_json, out=out, full=full)
+    arg.run(cournet.compare, locals())
 
 
 def register(app: typer.Typer) -> None:

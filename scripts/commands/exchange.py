@@ -2,13 +2,13 @@
 
 import json
 import os
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import cournet
+from cournet.cases.files import check_folder
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
 from cournet.scripts.terminal import ProgressLines
@@ -64,47 +64,22 @@ def import_network(
     as_json: arg.JsonOpt = False,
 ) -> None:
     """Turn a grid file into a case, and say what was read, assumed and left out."""
-    from cournet.cases.export import export_form
-
-    export_form(out)
+    options = arg.keywords(locals(), "file")
+    arg.check_case_out(out)
     files = [os.path.realpath(path) for path in (file, owners, costs, scenarios, out) if path is not None]
+    check_folder(scenarios)
     for target in (Path(out), scenarios):
-        arg.check_out(target)
         if target is not None and files.count(os.path.realpath(target)) > 1:
             raise InputError(f"{target}: this import already uses that file; write to another")
     reports: list[Report] = []
     with arg.stdout_to_stderr():
-        case = cournet.import_case(
-            file,
-            owners=owners,
-            firms=firms,
-            units_each=units_each,
-            share=share,
-            elasticity=elasticity,
-            reference_price=reference_price,
-            costs=costs,
-            susceptance=susceptance,
-            angle_limits=angle_limits,
-            snapshot=snapshot,
-            all_snapshots=all_snapshots,
-            scenarios=scenarios,
-            report=reports.append,
-            progress=ProgressLines(),
-        )
+        case = cournet.import_case(file, report=reports.append, progress=ProgressLines(), **options)
     case = cournet.modify(case, changes or ())
     cournet.export_case(case, out)
-    account = asdict(reports[0])
-    if as_json:
-        print(json.dumps({"format": 1, "case": case.name, "status": "imported", "out": out} | account, indent=2))
-        return
-    for heading, sentences in account.items():
-        if sentences:
-            print(heading.replace("_", " ").capitalize(), *sentences, sep="\n  ")
-    command = "solve" if case.firms else "dispatch"
+    last = f"Wrote {out}. Next: cournet {'solve' if case.firms else 'dispatch'} {out}"
     if scenarios:
-        print(f"Wrote {out} and {scenarios}. Next: cournet sweep {out} --scenarios {scenarios} --out RESULTS.csv")
-    else:
-        print(f"Wrote {out}. Next: cournet {command} {out}")
+        last = f"Wrote {out} and {scenarios}. Next: cournet sweep {out} --scenarios {scenarios} --out RESULTS.csv"
+    arg.show_account(reports[0], {"case": case.name, "status": "imported", "out": out}, last, as_json)
 
 
 def export(case: arg.CaseArg, out: CaseOutOpt, changes: arg.SetOpt = None, as_json: arg.JsonOpt = False) -> None:

@@ -1,22 +1,21 @@
 """The commands that build a real market's case from its tables, and hold its prices against the observed ones."""
 
-import json
 import os
 import sys
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import cournet
+from cournet.cases.files import read_text
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
 from cournet.scripts.terminal import ProgressLines
 
 if TYPE_CHECKING:
     from cournet.cases.importers.draft import Report
-    from cournet.studies.backtest.results import Backtest, Calibration
+    from cournet.studies.backtest.results import Calibration
 
 ScoredOpt = Annotated[
     str | None,
@@ -41,31 +40,21 @@ def assemble(
     as_json: arg.JsonOpt = False,
 ) -> None:
     """Build a case with periods from a plant list, an owner list and time series, as a recipe describes them."""
-    from cournet.cases.assemble.build import assemble
     from cournet.cases.assemble.recipe import recipe_path
-    from cournet.cases.export import export_form
-    from cournet.cases.files import read_text
 
     if show:
         print(read_text(recipe_path(recipe)), end="")
         return
     if out is None:
         raise InputError("give --out CASE, the file or folder to write")
-    export_form(out)
-    arg.check_out(Path(out))
+    arg.check_case_out(out)
     if os.path.realpath(out) in map(os.path.realpath, (recipe_path(recipe), data or recipe_path(recipe).parent)):
         raise InputError(f"{out}: the recipe or its data are there; write to another place")
     reports: list[Report] = []
-    case = cournet.modify(assemble(recipe, data=data, report=reports.append), changes or ())
+    case = cournet.modify(cournet.assemble(recipe, data=data, report=reports.append), changes or ())
     cournet.export_case(case, out)
-    account = asdict(reports[0])
-    if as_json:
-        print(json.dumps({"format": 1, "case": case.name, "status": "assembled", "out": out} | account, indent=2))
-        return
-    for heading, sentences in account.items():
-        if sentences:
-            print(heading.replace("_", " ").capitalize(), *sentences, sep="\n  ")
-    print(f"Wrote {out}. Next: cournet {'solve' if case.firms else 'dispatch'} {out} --periods 1:1")
+    last = f"Wrote {out}. Next: cournet {'solve' if case.firms else 'dispatch'} {out} --periods 1:1"
+    arg.show_account(reports[0], {"case": case.name, "status": "assembled", "out": out}, last, as_json)
 
 
 def backtest(
@@ -89,23 +78,7 @@ def backtest(
     full: arg.FullOpt = False,
 ) -> None:
     """Set the competitive and the Cournot prices, and outputs by firm, beside those that were observed."""
-    from cournet.studies.backtest.score import backtest
-
-    market, record = cournet.load_case(case, changes or ()), out and arg.record_of(out)
-    options, finished = _shared(locals()), False
-
-    def work() -> "Backtest":
-        nonlocal finished
-        found = backtest(market, resume=record, progress=True, **options)
-        finished = found.stopped != "interrupted"
-        return found
-
-    try:
-        arg.finish(work, as_json=as_json, out=out, full=full)
-    except typer.Exit:
-        if record and finished:
-            record.unlink(missing_ok=True)
-        raise
+    arg.run(cournet.backtest, locals())
 
 
 def calibrate(
@@ -136,18 +109,15 @@ def calibrate(
     full: arg.FullOpt = False,
 ) -> None:
     """Fit parameters to the prices of some periods, and report the errors on the others beside a naive forecast's."""
-    from cournet.cases.export import export_form
-    from cournet.studies.backtest.fit import calibrate
-
+    options = arg.keywords(locals(), "result")
     if out is not None:
-        export_form(out)
-        arg.check_out(Path(out))
+        arg.check_case_out(out)
         if os.path.realpath(out) == os.path.realpath(case):
             raise InputError(f"{out}: this is the case being fitted; write the fitted one to another file")
-    options, market = _shared(locals()), cournet.load_case(case, changes or ())
+    market = cournet.load_case(case, changes or ())
 
     def work() -> "Calibration":
-        found = calibrate(market, fit, test_sample=test_sample, trials=trials, progress=ProgressLines(), **options)
+        found = cournet.calibrate(market, progress=ProgressLines(), **options)
         if out is None:
             return found
         try:
@@ -157,13 +127,7 @@ def calibrate(
         print(f"Wrote the fitted case to {out}.", file=sys.stderr)
         return found
 
-    arg.finish(work, as_json=as_json, out=result, full=full)
-
-
-def _shared(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The options that both studies take, among a command's arguments."""
-    names = "periods train sample behaviour select gap tolerance time_limit seed jobs scheduler"
-    return {name: arguments[name] for name in names.split()}
+    arg.finish(work, as_json, result, full)
 
 
 def register(app: typer.Typer) -> None:

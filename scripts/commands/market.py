@@ -2,14 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import cournet
+from cournet.cases.files import read_text, write_text
 from cournet.scripts import common as arg
 from cournet.scripts import completion
-from cournet.scripts.terminal import ProgressLines, show_tables
+from cournet.scripts.terminal import show_tables
 
 AtOpt = typer.Option("--at", metavar="PROFILE", help="The strategic units' outputs: a result, or a table.")
 
@@ -23,7 +24,6 @@ def cases(
 ) -> None:
     """List the shipped cases, or print one."""
     from cournet.cases.catalogue import catalogue
-    from cournet.cases.files import read_text, write_text
     from cournet.cases.load import shipped_path
     from cournet.solvers.results.table import Table
 
@@ -44,7 +44,7 @@ def cases(
 
 def dispatch(
     case: arg.CaseArg,
-    at: Annotated[Path | None, AtOpt] = None,
+    output: Annotated[Path | None, AtOpt] = None,
     changes: arg.SetOpt = None,
     periods: arg.PeriodsOpt = None,
     jobs: arg.JobsOpt = None,
@@ -58,16 +58,13 @@ def dispatch(
     full: arg.FullOpt = False,
 ) -> None:
     """Clear the market. Without --at, every unit offers at cost."""
-    market, output = cournet.load_case(case, changes or ()), cournet.load_profile(at) if at else None
-    options: dict[str, Any] = {"tolerance": tolerance, "time_limit": time_limit, "solver": solver, "seed": seed}
-    options |= {"jobs": jobs, **arg.run_options(market, periods, scheduler, out)}
-    arg.finish(lambda: cournet.dispatch(market, output, **options), as_json=as_json, out=out, full=full)
+    arg.run(cournet.dispatch, locals(), output=output and cournet.load_profile(output))
 
 
 def best_response(
     case: arg.CaseArg,
     firm: Annotated[str, typer.Option(help="The firm that responds.")],
-    at: Annotated[Path, AtOpt],
+    output: Annotated[Path, AtOpt],
     engine: arg.EngineOpt = "auto",
     extend: arg.ExtendOpt = None,
     changes: arg.SetOpt = None,
@@ -83,20 +80,12 @@ def best_response(
     full: arg.FullOpt = False,
 ) -> None:
     """Find a firm's globally best outputs, given its rivals'."""
-    market, output = cournet.load_case(case, changes or ()), cournet.load_profile(at)
-    options: dict[str, Any] = {"tolerance": tolerance, "time_limit": time_limit, "solver": solver, "seed": seed}
-    options |= {"engine": engine, "extend": arg.load_extend(extend), "gap": gap, "jobs": jobs}
-    arg.finish(
-        lambda: cournet.best_response(market, firm, output, periods=periods, progress=ProgressLines(), **options),
-        as_json=as_json,
-        out=out,
-        full=full,
-    )
+    arg.run(cournet.best_response, locals(), output=cournet.load_profile(output))
 
 
 def verify(
     case: arg.CaseArg,
-    profile: Annotated[Path, typer.Argument(metavar="PROFILE", help="Outputs to check, pure or mixed.")],
+    output: Annotated[Path, typer.Argument(metavar="PROFILE", help="Outputs to check, pure or mixed.")],
     engine: arg.EngineOpt = "auto",
     extend: arg.ExtendOpt = None,
     changes: arg.SetOpt = None,
@@ -113,11 +102,7 @@ def verify(
     full: arg.FullOpt = False,
 ) -> None:
     """Prove or refute that a profile is an equilibrium."""
-    market, output = cournet.load_case(case, changes or ()), cournet.load_profile(profile, mixed=True)
-    options: dict[str, Any] = {"tolerance": tolerance, "time_limit": time_limit, "solver": solver, "seed": seed}
-    options |= {"engine": engine, "extend": arg.load_extend(extend), "gap": gap, "jobs": jobs}
-    options |= arg.run_options(market, periods, scheduler, out, extend)
-    arg.finish(lambda: cournet.verify(market, output, **options), as_json=as_json, out=out, full=full)
+    arg.run(cournet.verify, locals(), output=cournet.load_profile(output, mixed=True))
 
 
 def solve(
@@ -126,7 +111,7 @@ def solve(
     engine: arg.EngineOpt = "auto",
     extend: arg.ExtendOpt = None,
     behaviour: arg.BehaviourOpt = "cournot",
-    every: arg.AllOpt = False,
+    all: arg.AllOpt = False,
     mixed: arg.MixedOpt = False,
     start: arg.StartOpt = None,
     starts: arg.StartsOpt = None,
@@ -149,30 +134,7 @@ def solve(
     full: arg.FullOpt = False,
 ) -> None:
     """Find an equilibrium and certify it."""
-    game = cournet.load_case(case, changes or ())
-    options: dict[str, Any] = {
-        "method": method,
-        "engine": engine,
-        "extend": arg.load_extend(extend),
-        "behaviour": behaviour,
-        "all": every,
-        "mixed": mixed,
-        "start": cournet.load_profile(start) if start else None,
-        "starts": starts,
-        "rounds": rounds,
-        "damping": damping,
-        "weights": arg.parse_weights(weights),
-        "gains": gains,
-        "select": select,
-        "gap": gap,
-        "jobs": jobs,
-        "tolerance": tolerance,
-        "time_limit": time_limit,
-        "solver": solver,
-        "seed": seed,
-    }
-    options |= arg.run_options(game, periods, scheduler, out, extend)
-    arg.finish(lambda: cournet.solve(game, **options), as_json=as_json, out=out, full=full)
+    arg.run(cournet.solve, locals())
 
 
 def register(app: typer.Typer) -> None:

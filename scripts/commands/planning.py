@@ -1,13 +1,12 @@
 """The commands of transmission planning."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import cournet
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
-from cournet.scripts.terminal import ProgressLines
 
 
 def capacity_set(
@@ -35,15 +34,7 @@ def capacity_set(
     full: arg.FullOpt = False,
 ) -> None:
     """Find the line capacities that keep a market competitive."""
-    market = cournet.load_case(case, changes or ())
-    study = {"fringes": fringes, "congested": congested, "scan": scan, "points": points, "up_to": up_to}
-    options: dict[str, Any] = study | {"engine": engine, "tolerance": tolerance, "solver": solver, "seed": seed}
-    arg.finish(
-        lambda: cournet.capacity_set(market, line or (), time_limit=time_limit, progress=ProgressLines(), **options),
-        as_json=as_json,
-        out=out,
-        full=full,
-    )
+    arg.run(cournet.capacity_set, locals())
 
 
 def expand(
@@ -54,8 +45,9 @@ def expand(
         typer.Option(metavar="RATE[:PROBABILITY]", help="Demand growth a period: 0.1, or repeated, as 0.02:0.5."),
     ] = None,
     discount: Annotated[float | None, typer.Option(help="The discount factor a period.", show_default="1")] = None,
-    line: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A line that may be enlarged.", show_default="all")
+    lines: Annotated[
+        list[str] | None,
+        typer.Option("--line", metavar="NAME", help="A line that may be enlarged.", show_default="all"),
     ] = None,
     fixed_cost: Annotated[float | None, typer.Option(help="Of each enlargement.", show_default="0")] = None,
     cost_per_mw: Annotated[float | None, typer.Option(help="Of each MW added.", show_default="1")] = None,
@@ -75,16 +67,7 @@ def expand(
     full: arg.FullOpt = False,
 ) -> None:
     """Plan the cheapest expansion that keeps a market competitive as demand grows."""
-    market = cournet.load_case(case, changes or ())
-    options: dict[str, Any] = {"periods": periods, "growth": _growth(growth), "discount": discount, "lines": line}
-    options |= {"fixed_cost": fixed_cost, "cost_per_mw": cost_per_mw, "min_size": min_size, "max_size": max_size}
-    options |= {"gap": gap, "engine": engine, "tolerance": tolerance, "solver": solver, "seed": seed}
-    arg.finish(
-        lambda: cournet.expand(market, time_limit=time_limit, progress=ProgressLines(), **options),
-        as_json=as_json,
-        out=out,
-        full=full,
-    )
+    arg.run(cournet.expand, locals(), growth=_growth(growth))
 
 
 def invest(
@@ -94,9 +77,11 @@ def invest(
     cost_quadratic: Annotated[
         float | None, typer.Option(help="x MW also cost this times x^2; below zero for economies of scale.")
     ] = None,
-    coalition: Annotated[
+    coalitions: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=MEMBERS", help="A coalition, as North=unit:G1,load:2,fringe:3. Repeatable."),
+        typer.Option(
+            "--coalition", metavar="NAME=MEMBERS", help="A coalition, as North=unit:G1,load:2,fringe:3. Repeatable."
+        ),
     ] = None,
     merchants: Annotated[
         list[int] | None, typer.Option(help="How many merchants compete. Repeatable.", show_default="2, 3, 5, 20, 100")
@@ -116,13 +101,7 @@ def invest(
     full: arg.FullOpt = False,
 ) -> None:
     """Compare how much of a line a planner, merchants, coalitions and an auction would build."""
-    market = cournet.load_case(case, changes or ())
-    options: dict[str, Any] = {"cost": cost, "cost_quadratic": cost_quadratic, "coalitions": _coalitions(coalition)}
-    options |= {"merchants": merchants, "susceptance": susceptance}
-    options |= {"tolerance": tolerance, "time_limit": time_limit, "solver": solver, "seed": seed}
-    arg.finish(
-        lambda: cournet.invest(market, line, progress=ProgressLines(), **options), as_json=as_json, out=out, full=full
-    )
+    arg.run(cournet.invest, locals(), coalitions=_coalitions(coalitions))
 
 
 def _growth(texts: list[str] | None) -> float | list[tuple[float, float]] | None:

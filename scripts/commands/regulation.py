@@ -1,15 +1,11 @@
 """The `merger` and `screen` commands."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import cournet
 from cournet.scripts import common as arg
-from cournet.scripts.terminal import ProgressLines
-
-if TYPE_CHECKING:
-    from cournet.studies.screens.results import ScreenResult
 
 Number = float | None
 
@@ -64,9 +60,7 @@ def merger(
     full: arg.FullOpt = False,
 ) -> None:
     """Work out what a merger does to prices, and the least that undoes it."""
-    options = _passed_on(locals())
-    market = cournet.load_case(case, changes or ())
-    arg.finish(lambda: cournet.merger(market, **options), as_json=as_json, out=out, full=full)
+    arg.run(cournet.merger, locals())
 
 
 def screen(
@@ -93,23 +87,7 @@ def screen(
     full: arg.FullOpt = False,
 ) -> None:
     """Screen each firm for market power, beside a proof of what it can gain."""
-    options = _passed_on(locals())
-    market = cournet.load_case(case, changes or ())
-    options |= arg.run_options(market, periods, scheduler, out if time_limit is None else None)
-
-    def work() -> "ScreenResult":
-        result = cournet.screen(market, **options)
-        if options["resume"] is not None and result.stopped is None:
-            options["resume"].unlink(missing_ok=True)
-        return result
-
-    arg.finish(work, as_json=as_json, out=out, full=full)
-
-
-def _passed_on(arguments: dict[str, Any]) -> dict[str, Any]:
-    """A command's options have the names of its function's keywords."""
-    own = ("case", "changes", "as_json", "out", "full")
-    return {name: value for name, value in arguments.items() if name not in own} | {"progress": ProgressLines()}
+    arg.run(cournet.screen, locals(), resumes=time_limit is None)
 
 
 def register(app: typer.Typer) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from cournet.cases.files import check_folder, trying
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
 
@@ -29,7 +30,7 @@ def report(
     """Draw a result or a sweep, on one self-contained page."""
     from cournet.studies.report import page
 
-    arg.check_out(out)
+    check_folder(out)
     page.check_target(out, figure)
     if image_format not in page.IMAGE_FORMATS:
         raise InputError(f"unknown format {image_format!r}; choose from {', '.join(page.IMAGE_FORMATS)}")
@@ -38,10 +39,8 @@ def report(
     page.write(content, out, figure)
     written = [out]
     if folder is not None:
-        try:
+        with trying(folder, "make the folder"):
             folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot make the folder: {error.strerror or error}") from None
         for name in content.figures:
             written.append(folder / f"{name}.{image_format}")
             page.write(content, written[-1], name)

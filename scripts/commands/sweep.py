@@ -39,7 +39,7 @@ def sweep(
     engine: arg.EngineOpt = "auto",
     extend: Annotated[Path | None, typer.Option(hidden=True)] = None,
     behaviour: arg.BehaviourOpt = "cournot",
-    every: arg.AllOpt = False,
+    all: arg.AllOpt = False,
     mixed: arg.MixedOpt = False,
     start: arg.StartOpt = None,
     starts: arg.StartsOpt = None,
@@ -58,6 +58,7 @@ def sweep(
     as_json: arg.JsonOpt = False,
 ) -> None:
     """Solve a case over a grid of values or a table of scenarios. The same command resumes after a kill."""
+    from cournet.solvers.options import Options
     from cournet.studies.runs.progress import watcher
     from cournet.studies.sweep.run import Settings, prepare, swept
 
@@ -66,18 +67,7 @@ def sweep(
             "a sweep cannot take --extend: it resumes from saved rows, and could not tell that the code had changed. "
             "Run `cournet solve --extend` with --set for each point, or call cournet.solve(case, extend=...) in a loop"
         )
-    started = time.monotonic()
-    search = {"method": method, "starts": starts, "rounds": rounds, "damping": damping, "seed": seed}
-    question = {"behaviour": behaviour, "all": every, "mixed": mixed, "weights": arg.parse_weights(weights)}
-    proof = {"engine": engine, "solver": solver, "tolerance": tolerance, "time_limit": time_limit, "gains": gains}
-    options = {
-        **search,
-        **question,
-        **proof,
-        "select": select,
-        "gap": gap,
-        "start": cournet.load_profile(start) if start else None,
-    }
+    started, options = time.monotonic(), Options.among(arg.keywords(locals(), "jobs")).changed()
     job, grid = prepare(cournet.load_case(case, changes or ()), vary or (), scenarios, options, periods)
     with watcher(True) as watch:
         settings = Settings(out=out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, retry=retry, watch=watch)

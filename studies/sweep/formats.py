@@ -10,7 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from cournet.cases.files import PathLike, replacing
+from cournet.cases.files import PathLike, replacing, trying
 from cournet.cases.sheets.write import csv_text, write_workbook
 from cournet.models.errors import InputError
 from cournet.solvers.results.table import Cell
@@ -106,11 +106,8 @@ def digest(path: Path) -> str:
 
 
 def _hashed(path: Path) -> Any:
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256")
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
+    with trying(path, "read it"), open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256")
 
 
 def write_table(path: Path, columns: list[str], rows: Rows, definition: dict[str, Any]) -> None:

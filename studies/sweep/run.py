@@ -5,12 +5,12 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cournet.cases.files import PathLike
+from cournet.cases.files import PathLike, check_folder
 from cournet.cases.load import load_case
 from cournet.cases.periods import Selection, select_periods
 from cournet.models.case.schema import GameCase
@@ -47,8 +47,7 @@ class Settings(Workers):
         super().__post_init__()
         if self.out is not None and self.out.suffix.lower() not in SUFFIXES:
             raise InputError(f"{self.out}: a sweep's table must end in {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}")
-        if self.out is not None and not self.out.parent.is_dir():
-            raise InputError(f"{self.out}: cannot write it: the folder {self.out.parent} does not exist")
+        check_folder(self.out)
 
 
 @checks_keywords
@@ -98,7 +97,7 @@ def sweep(
     if tally.interrupted:
         tally.notes.append(f"The sweep was interrupted after {tally.done:,} of {tally.points:,} points.")
     for note in tally.notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
     return frame
 
 
@@ -115,14 +114,8 @@ def prepare(
     if not isinstance(case, GameCase):
         raise InputError(f"expected a case, as cournet.load_case returns, not {type(case).__name__}")
     case = case if periods is None else select_periods(case, periods)
-    checked = Options.of(options)
     # Defaults are left out, so that an option that a later version adds does not make a saved sweep a different one.
-    chosen = {
-        entry.name: _as_json(getattr(checked, entry.name), entry.name)
-        for entry in fields(checked)
-        if getattr(checked, entry.name) is not entry.default
-    }
-    chosen = {name: value for name, value in chosen.items() if value != getattr(Options, name)}
+    chosen = {name: _as_json(value, name) for name, value in Options.of(options).changed().items()}
     tables = [] if scenarios is None else [scenario_axis(scenarios, case)]
     grid = Grid((*tables, *vary_axes(() if vary is None else vary, len(tables[0].rows) if tables else 1)))
     grid.check(case, chosen)
