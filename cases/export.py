@@ -15,7 +15,7 @@ from cournet.cases.sheets.layout import SETTINGS, names_table, row_tables, setti
 from cournet.cases.sheets.write import Entry, write_csv, write_workbook
 from cournet.models.case import Case
 from cournet.models.case.periods import PERIOD
-from cournet.models.case.schema import GameCase
+from cournet.models.case.schema import GameCase, require_case
 from cournet.models.errors import InputError
 
 Tables = dict[str, list[Sequence[Entry]]]
@@ -26,8 +26,7 @@ _USUAL_TABLES = ("line", "unit", "contract")
 
 def export_case(case: GameCase, path: PathLike) -> None:
     """Write a case that `load_case` reads back unchanged: FILE.toml, FILE.xlsx, or a folder if there is no suffix."""
-    if not isinstance(case, GameCase):
-        raise InputError(f"expected a case, as cournet.load_case returns, not {type(case).__name__}")
+    require_case(case)
     form = export_form(path)
     if form == "toml":
         text = tomli_w.dumps(case.to_dict(), indent=2)

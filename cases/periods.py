@@ -14,7 +14,7 @@ import numpy as np
 from cournet.cases.period_columns import OBSERVED, columns_of
 from cournet.models.arrays import Floats
 from cournet.models.case import Case
-from cournet.models.case.schema import GameCase
+from cournet.models.case.schema import GameCase, require_case
 from cournet.models.errors import InputError, RowError, suggestion
 
 Selection = str | int | slice | Iterable[int]
@@ -110,8 +110,7 @@ def time_stamps(names: Iterable[str]) -> list[datetime] | None:
 
 
 def _with_periods(case: GameCase) -> Case:
-    if not isinstance(case, GameCase):
-        raise InputError(f"expected a case, as cournet.load_case returns, not {type(case).__name__}")
+    require_case(case)
     if not isinstance(case, Case) or not case.periods:
         raise InputError(f"{case.name}: the case has no table of periods to choose from")
     return case

@@ -1,6 +1,8 @@
 """The errors that Cournet raises on purpose."""
 
+import math
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -36,3 +38,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"; did you mean {folded[nearest[0]]!r}?"
     return f"; choose from {', '.join(names)}" if 0 < len(names) <= 12 else ""
+
+
+def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
+    """Refuse an option that is given, and is not a whole number between two ends."""
+    if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
+        wanted = f" from {least:,} to {most:,}" if most < math.inf else f", at least {least:,}"
+        raise InputError(f"{name} must be a whole number{wanted} (got {value!r})")

@@ -14,11 +14,12 @@ from cournet.cases.assemble.recipe import parse_recipe, read_recipe, recipe_path
 from cournet.cases.assemble.series import HOUR
 from cournet.cases.assemble.timeline import Timeline
 from cournet.cases.files import PathLike
-from cournet.cases.importers.draft import Report, counted
+from cournet.cases.importers.draft import Report
 from cournet.cases.load import SHIPPED
 from cournet.models.case import Case
 from cournet.models.case.periods import Periods, check_period_size
 from cournet.models.errors import InputError, RowError
+from cournet.models.words import counted
 
 DIGITS = 8
 """Significant digits kept of a value over time. Meters give fewer, and the rest would double the size of the file."""

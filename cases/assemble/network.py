@@ -9,11 +9,12 @@ from typing import Any, cast
 from cournet.cases.assemble.columns import Columns, is_blank, matcher, name_in, titles_in
 from cournet.cases.assemble.recipe import Listing, Owners, Recipe, Where
 from cournet.cases.fields import fields_of, table_models, types_in
-from cournet.cases.importers.draft import Report, counted, listing
+from cournet.cases.importers.draft import Report, listing
 from cournet.cases.importers.market import owners_by_share
 from cournet.cases.parse import parse_case
 from cournet.models.case import Case
 from cournet.models.errors import InputError
+from cournet.models.words import counted
 
 Rows = list[dict[str, Any]]
 

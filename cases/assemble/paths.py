@@ -11,10 +11,10 @@ from cournet.cases.assemble.recipe import Recipe, Series, Source
 from cournet.cases.assemble.series import read_series
 from cournet.cases.assemble.timeline import Timeline, resample, timeline_of
 from cournet.cases.fields import fields_of, table_models, types_in
-from cournet.cases.importers.draft import counted
 from cournet.models.arrays import Floats
 from cournet.models.case import Case
 from cournet.models.errors import InputError, suggestion
+from cournet.models.words import counted
 
 Paths = dict[str, Floats]
 """A value for each period, by its column in the period table."""

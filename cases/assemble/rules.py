@@ -8,9 +8,10 @@ from cournet.cases.assemble.network import Network
 from cournet.cases.assemble.paths import OUTPUT, Paths
 from cournet.cases.assemble.recipe import Contracts, Demand, Group
 from cournet.cases.assemble.timeline import Timeline
-from cournet.cases.importers.draft import counted, listing
+from cournet.cases.importers.draft import listing
 from cournet.models.arrays import Floats
 from cournet.models.errors import InputError, suggestion
+from cournet.models.words import counted
 
 
 def apply_group(network: Network, paths: Paths, timeline: Timeline, group: Group, number: int) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from cournet.cases.assemble.recipe import Time
 from cournet.cases.assemble.series import CLOCK_CHANGE, DAY, HOUR, Readings, Seconds
-from cournet.cases.importers.draft import Report, counted, listing
+from cournet.cases.importers.draft import Report, listing
 from cournet.models.arrays import Floats
 from cournet.models.errors import InputError
+from cournet.models.words import counted
 
 MOST_STEPS = 2_000_000
 """From the first stamp to the last. A span of more steps than this comes from a mistyped year."""

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cournet.cases.importers.draft import Draft, counted
+from cournet.cases.importers.draft import Draft
 from cournet.cases.importers.pypsa_network import Snapshots
 from cournet.models.arrays import Floats
 from cournet.models.case import Periods
 from cournet.models.case.periods import check_period_size
 from cournet.models.errors import InputError, RowError
+from cournet.models.words import counted
 
 Path = tuple[str, int, str]
 """A table, a row of it and a key."""

@@ -13,6 +13,7 @@ from cournet.cases.parse import parse_case
 from cournet.models.case import Case
 from cournet.models.errors import InputError
 from cournet.models.tolerances import TIE_REACTANCE
+from cournet.models.words import first_few
 
 NOT_IN_DC = "Voltages, reactive power and losses, as in any DC model."
 
@@ -168,10 +169,4 @@ class Draft:
 
 
 def listing(what: str, names: Sequence[str]) -> str:
-    """A statement with the first few names that it applies to."""
-    rest = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
-    return f"{what}: {', '.join(map(str, names[:_NAMES_SHOWN]))}{rest}."
-
-
-def counted(number: int, singular: str, plural: str = "") -> str:
-    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+    return f"{what}: {first_few(names, _NAMES_SHOWN)}."

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from cournet.cases.importers.draft import Report, counted
+from cournet.cases.importers.draft import Report
 from cournet.cases.parse import parse_case
 from cournet.cases.period_columns import columns_of
 from cournet.cases.periods import period_cases, period_values
@@ -20,6 +20,7 @@ from cournet.models.case.tables import Unit
 from cournet.models.errors import InputError, RowError, SolverError
 from cournet.models.horizon.horizon import Horizon
 from cournet.models.tolerances import NO_MONEY, ROUNDING
+from cournet.models.words import counted
 
 DEFAULT_ELASTICITY = 0.2
 

@@ -11,7 +11,7 @@ from typing import Any
 from cournet.cases.files import PathLike, name_from
 from cournet.cases.importers import market
 from cournet.cases.importers.all_snapshots import periods_draft
-from cournet.cases.importers.draft import Draft, Report, counted, listing
+from cournet.cases.importers.draft import Draft, Report, listing
 from cournet.cases.importers.formats import Format, identify
 from cournet.cases.importers.matpower import SUSCEPTANCES
 from cournet.cases.importers.pypsa_network import Snapshots
@@ -22,6 +22,7 @@ from cournet.cases.sheets.workbook import is_workbook
 from cournet.cases.sheets.write import write_csv, write_workbook
 from cournet.models.case import Case
 from cournet.models.errors import InputError, suggestion
+from cournet.models.words import counted
 
 _log = logging.getLogger(__name__)
 

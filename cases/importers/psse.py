@@ -4,10 +4,11 @@ import re
 from bisect import bisect_left
 
 from cournet.cases.files import PathLike
-from cournet.cases.importers.draft import Draft, counted, listing
+from cournet.cases.importers.draft import Draft, listing
 from cournet.cases.importers.matpower_file import Matrices, read_network_text
 from cournet.cases.importers.powerio_network import Record, matrices_from, parsed
 from cournet.models.errors import InputError
+from cournet.models.words import counted
 
 _FORM = "psse"
 _NO_LIMIT = 9999

@@ -5,9 +5,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from cournet.cases.importers.draft import Draft, counted, listing
+from cournet.cases.importers.draft import Draft, listing
 from cournet.models.case import Case
 from cournet.models.operator.network import Network
+from cournet.models.words import counted
 
 
 def describe(case: Case, draft: Draft) -> None:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from numbers import Real
 
 from cournet.cases.files import PathLike
-from cournet.cases.importers.draft import Draft, counted, listing
+from cournet.cases.importers.draft import Draft, listing
 from cournet.cases.sheets.grid import fold, read_by_unit, read_table, spellings
 from cournet.models.case.schema import LARGEST_NUMBER
 from cournet.models.errors import InputError, suggestion
+from cournet.models.words import counted
 
 Owners = PathLike | Mapping[str, str]
 Costs = PathLike | Mapping[str, float | Mapping[str, float]]

@@ -3,7 +3,7 @@
 import math
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from cournet.models.case.periods import Periods
 from cournet.models.case.planning import Expansion, Growth, Impedance, Investment, Member, Upgrade, check_growth
@@ -14,13 +14,13 @@ from cournet.models.case.tables import (
     Contingency,
     Contract,
     Interface,
-    Line,
-    Link,
+    Lines,
+    Links,
     Reservoir,
     Step,
     Term,
     Unit,
-    name_branches,
+    require_network,
 )
 from cournet.models.errors import InputError, RowError, suggestion
 
@@ -35,8 +35,8 @@ class Case(GameCase):
     loss_model: Literal["average", "sent"] = "average"
     base_mva: Positive = 100.0
     buses: tuple[Bus, ...] = Field(alias="bus")
-    lines: tuple[Line, ...] = Field(default=(), alias="line")
-    links: tuple[Link, ...] = Field(default=(), alias="link")
+    lines: Lines = Field(default=(), alias="line")
+    links: Links = Field(default=(), alias="link")
     interfaces: tuple[Interface, ...] = Field(default=(), alias="interface")
     terms: tuple[Term, ...] = Field(default=(), alias="term")
     contingencies: tuple[Contingency, ...] = Field(default=(), alias="contingency")
@@ -107,11 +107,6 @@ class Case(GameCase):
 
     __str__ = __repr__
 
-    @field_validator("lines", "links", mode="before")
-    @classmethod
-    def _name_branches(cls, rows: Any) -> Any:
-        return name_branches(rows)
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         _check_names(self)
@@ -128,12 +123,8 @@ def _check_names(case: Case) -> None:
     if not buses:
         raise RowError("bus", None, None, "a case needs at least one bus")
     units = [unit.name for unit in case.units]
-    require_unique("bus", buses)
+    require_network(buses, case.lines, case.links)
     require_unique("unit", units)
-    for table, branches in (("line", case.lines), ("link", case.links)):
-        require_unique(table, [branch.name for branch in branches])
-        require_known(table, "from", [branch.from_bus for branch in branches], "bus", buses)
-        require_known(table, "to", [branch.to_bus for branch in branches], "bus", buses)
     lines = {line.name for line in case.lines}
     for row, link in enumerate(case.links):
         if link.name in lines:

@@ -2,12 +2,12 @@
 
 import importlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, field_validator
 
-from cournet.models.errors import RowError, suggestion
+from cournet.models.errors import InputError, RowError, suggestion
 
 CASE_FORMAT = 1
 
@@ -42,12 +42,6 @@ def checked_name(value: str) -> str:
     return value.strip()
 
 
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("must be a number")
-    return value
-
-
 def _limit(value: float) -> float:
     if math.isnan(value):
         raise ValueError("must be a number, not NaN")
@@ -56,22 +50,19 @@ def _limit(value: float) -> float:
     return value
 
 
-def _finite(value: float) -> float:
-    if math.isinf(value):
-        raise ValueError("must be finite")
-    return value
+def _refusing(is_wrong: Callable[[Any], bool], cause: str) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        if is_wrong(value):
+            raise ValueError(cause)
+        return value
+
+    return check
 
 
-def _not_negative(value: float) -> float:
-    if value < 0:
-        raise ValueError("must not be negative")
-    return value
-
-
-def _positive(value: float) -> float:
-    if value <= 0:
-        raise ValueError("must be positive")
-    return value
+_not_boolean = _refusing(lambda value: isinstance(value, bool), "must be a number")
+_finite = _refusing(math.isinf, "must be finite")
+_not_negative = _refusing(lambda value: value < 0, "must not be negative")
+_positive = _refusing(lambda value: value <= 0, "must be positive")
 
 
 Text = Annotated[str, BeforeValidator(_text)]
@@ -119,6 +110,12 @@ def _with_lists(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [_with_lists(item) for item in value]
     return value
+
+
+def require_case(case: object) -> GameCase:
+    if not isinstance(case, GameCase):
+        raise InputError(f"expected a case, as cournet.load_case returns, not {type(case).__name__}")
+    return case
 
 
 def case_class(game: object) -> type[GameCase]:

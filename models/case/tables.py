@@ -2,11 +2,23 @@
 
 import math
 from collections import Counter
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from cournet.models.case.schema import Capacity, Limit, Name, NonNegative, Number, Positive, Row, Text
+from cournet.models.case.schema import (
+    Capacity,
+    Limit,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Row,
+    Text,
+    require_known,
+    require_unique,
+)
 
 EVERY_LINE = "*"
 
@@ -193,3 +205,16 @@ def name_branches(rows: Any) -> Any:
             row = {"name": name, **row}
         named.append(row)
     return named
+
+
+Lines = Annotated[tuple[Line, ...], BeforeValidator(name_branches)]
+Links = Annotated[tuple[Link, ...], BeforeValidator(name_branches)]
+
+
+def require_network(buses: Sequence[str], lines: Sequence[Line], links: Sequence[Link]) -> None:
+    """Refuse repeated names, and branches to unknown buses."""
+    require_unique("bus", buses)
+    for table, branches in (("line", lines), ("link", links)):
+        require_unique(table, [branch.name for branch in branches])
+        require_known(table, "from", [branch.from_bus for branch in branches], "bus", buses)
+        require_known(table, "to", [branch.to_bus for branch in branches], "bus", buses)

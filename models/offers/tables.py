@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
-from cournet.models.case.schema import GameCase, Name, NonNegative, Number, Row, require_known, require_unique
-from cournet.models.case.tables import Line, Link, name_branches
+from cournet.models.case.schema import GameCase, Name, NonNegative, Number, Row
+from cournet.models.case.tables import Line, Link, require_network
 from cournet.models.errors import RowError
 from cournet.models.offers.distributions import Discrete, Normal, Polygonal, Variable
 from cournet.models.tolerances import LEAST_NORMAL_MASS
@@ -20,9 +20,6 @@ _KEYS = {
     "normal": (("mean", "sd"), ("low", "high")),
 }
 """The keys that each distribution needs, and the others that it takes."""
-
-Lines = Annotated[tuple[Line, ...], BeforeValidator(name_branches)]
-Links = Annotated[tuple[Link, ...], BeforeValidator(name_branches)]
 
 
 class Law(Row):
@@ -136,12 +133,7 @@ class Load(Row):
 
 def require_lossless_network(buses: Sequence[Load], lines: Sequence[Line], links: Sequence[Link] = ()) -> None:
     """Refuse repeated names, branches to unknown buses, losses and phase shifters."""
-    names = [bus.name for bus in buses]
-    require_unique("bus", names)
-    for table, branches in (("line", lines), ("link", links)):
-        require_unique(table, [branch.name for branch in branches])
-        require_known(table, "from", [branch.from_bus for branch in branches], "bus", names)
-        require_known(table, "to", [branch.to_bus for branch in branches], "bus", names)
+    require_network([bus.name for bus in buses], lines, links)
     for row, line in enumerate(lines):
         if line.loss or line.phase_shift:
             key = "loss" if line.loss else "phase_shift"

@@ -16,6 +16,8 @@ Columns = Mapping[str, Mapping[str, Cell]]
 MARKET = "market"
 """The key of the one price in a model without buses."""
 
+ANY_BID = "any other bid"
+
 
 @dataclass(frozen=True)
 class Corners(Record):

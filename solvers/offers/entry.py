@@ -51,8 +51,11 @@ def options_read(case: GameCase, asked: Iterable[str]) -> list[str]:
 
 def solve_offers(case: GameCase, budget: Budget, values: Mapping[str, Any]) -> Result:
     """Solve an offer-based game with the values of the options that it reads, and check the answer."""
+    solver = _solver(case)
     try:
-        result = _solver(case)(case, budget=budget, **values)
+        result = solver(
+            case, **values, **{"budget": budget} if "budget" in inspect.signature(solver).parameters else {}
+        )
     except InputError as error:
         named = str(error).startswith(f"{case.name}: ")
         raise InputError(str(error) if named else f"{case.name}: {error}") from None

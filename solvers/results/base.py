@@ -21,20 +21,20 @@ if TYPE_CHECKING:
 RESULT_FORMAT = 1
 
 RESULT_MODULES = {
-    "market": "cournet.solvers.results.market",
-    "search": "cournet.solvers.equilibrium.listing.results",
-    "stationary": "cournet.solvers.equilibrium.stationary.results",
-    "mixed": "cournet.solvers.equilibrium.mixed.results",
-    "behaviour": "cournet.solvers.equilibrium.behaviours.results",
-    "offers": "cournet.solvers.offers.results",
-    "compare": "cournet.studies.compare",
-    "periods": "cournet.studies.periods.results",
-    "backtest": "cournet.studies.backtest.results",
-    "merger": "cournet.studies.mergers.results",
-    "screen": "cournet.studies.screens.results",
-    "planning": "cournet.studies.planning.results",
+    "market": ["solvers.results.market"],
+    "search": ["solvers.equilibrium.listing.results"],
+    "stationary": ["solvers.equilibrium.stationary.results"],
+    "mixed": ["solvers.equilibrium.mixed.results"],
+    "behaviour": ["solvers.equilibrium.behaviours.results"],
+    "offers": [f"solvers.offers.{game}.results" for game in ("auctions", "link", "rights", "supply")],
+    "compare": ["studies.compare"],
+    "periods": ["studies.periods.results"],
+    "backtest": ["studies.backtest.results"],
+    "merger": ["studies.mergers.results"],
+    "screen": ["studies.screens.results"],
+    "planning": [f"studies.planning.{study}_result" for study in ("capacity", "expansion", "investment")],
 }
-"""The module that defines each family of results; a `kind` is "family" or "family.member"."""
+"""The modules that define each family of results; a `kind` is "family" or "family.member"."""
 
 _KINDS: dict[str, type["Result"]] = {}
 
@@ -163,8 +163,8 @@ def result_from_dict(data: Any, source: str = "result") -> Result:
         raise InputError(f"{source}: not a Cournet result: it has no `kind`; write one with --out FILE.json")
     if data.get("format") != RESULT_FORMAT:
         raise InputError(f"{source}: result format {data.get('format')!r}; this version reads format {RESULT_FORMAT}")
-    if (family := kind.split(".")[0]) in RESULT_MODULES:
-        importlib.import_module(RESULT_MODULES[family])
+    for module in RESULT_MODULES.get(kind.partition(".")[0], ()):
+        importlib.import_module(f"cournet.{module}")
     if kind not in _KINDS:
         raise InputError(f"{source}: unknown kind of result {kind!r}")
     try:

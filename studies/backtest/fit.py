@@ -10,7 +10,8 @@ from cournet.cases.periods import Selection, observed
 from cournet.models.arrays import Floats
 from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
-from cournet.models.errors import InputError
+from cournet.models.errors import InputError, require_whole
+from cournet.models.words import counted
 from cournet.solvers.budget import Progress, running
 from cournet.studies.backtest import simulate
 from cournet.studies.backtest.descent import LEAST_MOVE, OutOfTrials, descend, loss, mimics
@@ -19,7 +20,6 @@ from cournet.studies.backtest.parameters import Fit, Parameter, read_parameters,
 from cournet.studies.backtest.results import Calibration, Fitted, PriceErrors
 from cournet.studies.backtest.score import scored, short
 from cournet.studies.periods.run import Run
-from cournet.studies.periods.totals import counted
 
 DEFAULT_SAMPLE = 48
 
@@ -82,7 +82,7 @@ def calibrate(
     used = [
         name for name, row in zip(seen.periods.names, observed(seen, "price"), strict=True) if np.isfinite(row).any()
     ]
-    opening = f"Fitted on {counted(len(used))}, with a mean absolute error of {short(found.training.mae)}"
+    opening = f"Fitted on {counted(len(used), 'period')}, with a mean absolute error of {short(found.training.mae)}"
     test = replace(test, verdict=f"{opening}: {changes}. {test.verdict}", notes=_doubts(found) + test.notes)
     return Calibration(
         **vars(replace(test, seconds=budget.elapsed, definition=fitted.to_dict())),
@@ -115,8 +115,7 @@ def estimate(
 ) -> Estimate:
     """Fit the parameters to every period of this case, in at most so many trials."""
     most = 8 + 4 * len(parameters) if trials is None else trials
-    if not isinstance(most, int) or most < len(parameters) + 2:
-        raise InputError(f"trials must be a whole number, at least {len(parameters) + 2} (got {trials!r})")
+    require_whole("trials", most, len(parameters) + 2)
     seen, count = observed(case, "price"), 0
 
     def values_at(point: Floats) -> dict[str, float]:

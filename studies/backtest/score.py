@@ -14,6 +14,7 @@ from cournet.cases.periods import Selection, observed
 from cournet.models.arrays import Floats
 from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
+from cournet.models.words import counted
 from cournet.solvers.budget import Progress, running
 from cournet.solvers.results.status import Status
 from cournet.studies.backtest import simulate
@@ -21,7 +22,7 @@ from cournet.studies.backtest.errors import matrices, naive_forecast, scores
 from cournet.studies.backtest.results import COMPETITIVE, NAIVE, OBSERVED, Backtest, ScoredPeriod
 from cournet.studies.periods.results import PeriodsResult
 from cournet.studies.periods.run import Run
-from cournet.studies.periods.totals import counted, named, weakest
+from cournet.studies.periods.totals import named, weakest
 
 _CERTIFIED = (Status.EQUILIBRIUM, Status.MIXED)
 _CALLED = {"cournot": "the Cournot model", NAIVE: "the naive forecast"}
@@ -75,9 +76,8 @@ def scored(case: Case, rows: Sequence[int], training: Sequence[int], options: Ma
     left_out = [one.name for one, lacking in zip(periods, unscored, strict=True) if lacking.all()]
     notes = [f"No score counts {named(left_out)}, where a model or the data have no price."] if left_out else []
     if seen := len(set(rows) & set(training)):
-        notes.append(
-            f"The scores include {counted(seen)} used in training, which flatters whatever was fitted to them."
-        )
+        used = counted(seen, "period")
+        notes.append(f"The scores include {used} used in training, which flatters whatever was fitted to them.")
     if any(path.startswith("contract.") for path in case.periods.columns) and models[OBSERVED].by_firm:
         notes.append("Contracts that are built from observed output explain prices, and do not forecast them.")
     result = Backtest(
@@ -147,7 +147,7 @@ def _fit_in_words(result: Backtest, behaviour: str) -> str:
     own, count = result.models[behaviour], len(result.periods) - len(result.left_out)
     rivals = [f"{short(score.mae)} for {called[name]}" for name, score in result.models.items() if name != behaviour]
     return (
-        f"Over {counted(count)} {called[behaviour]} gives a mean price of {short(own.mean_price)}, where "
+        f"Over {counted(count, 'period')} {called[behaviour]} gives a mean price of {short(own.mean_price)}, where "
         f"{short(result.observed.mean_price)} was observed. Its mean absolute error is {short(own.mae)}"
         f"{', against ' * bool(rivals)}{' and '.join(rivals)}."
     )
@@ -168,4 +168,4 @@ def proof_in_words(result: Backtest) -> str:
         parts.append(f"{len(wider):,} with gaps of up to {100 * max(wider):.2g}%")
     if unproved := count - result.within_gap - len(wider):
         parts.append(f"{unproved:,} with no proved gap")
-    return f"Of {counted(count)}: {', '.join(parts)}."
+    return f"Of {counted(count, 'period')}: {', '.join(parts)}."

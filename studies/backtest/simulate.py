@@ -3,15 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from cournet.cases.periods import Selection, has_periods, observed, positions
 from cournet.models.case import Case
-from cournet.models.case.schema import GameCase
-from cournet.models.errors import InputError
+from cournet.models.case.schema import GameCase, require_case
+from cournet.models.errors import InputError, require_whole
 from cournet.models.tolerances import BACKTEST_GAP
 from cournet.solvers.options import Options
 from cournet.studies.periods.entry import over_periods
@@ -25,8 +24,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def with_prices(case: GameCase) -> Case:
-    if not isinstance(case, GameCase):
-        raise InputError(f"expected a case, as cournet.load_case returns, not {type(case).__name__}")
+    require_case(case)
     if not (isinstance(case, Case) and has_periods(case) and np.isfinite(observed(case, "price")).any()):
         raise InputError(
             f"{case.name}: there is nothing to compare with: the case needs periods with the columns "
@@ -52,8 +50,7 @@ def others(case: Case, training: Sequence[int]) -> list[int]:
 def sampled(rows: Sequence[int], count: int | None) -> list[int]:
     """One period from each of `count` equal stretches. Its place there follows the golden ratio, so that the sample
     cannot keep to a few times of day, as an even stride may."""
-    if count is not None and not (isinstance(count, Integral) and count >= 1):
-        raise InputError(f"a sample is a whole number of periods, at least 1 (got {count!r})")
+    require_whole("a sample of periods", count, 1)
     if count is None or count >= len(rows):
         return list(rows)
     edges = [stretch * len(rows) // count for stretch in range(count + 1)]

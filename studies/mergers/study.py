@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 from cournet.cases.periods import Selection
 from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
-from cournet.models.errors import InputError, suggestion
+from cournet.models.errors import InputError, require_whole, suggestion
 from cournet.models.tolerances import SAME_MEAN_PRICE
 from cournet.solvers.budget import Budget, Progress, running
 from cournet.solvers.options import Options, checks_keywords
@@ -81,7 +80,7 @@ def merger(
     market, run = studied(case, periods, "merger"), Run(jobs=jobs, scheduler=scheduler, progress=progress)
     deal = deal_for(market, firms, divest, buyer)
     searching = {"--allow": allow, "--stations": stations, "--lot": lots, "--max-remedies": max_remedies}
-    _check(market, deal, remedy, searching | {"--forward-bus": forward_bus, "--buyer": None if deal.sold else buyer})
+    _check(market, remedy, searching | {"--forward-bus": forward_bus, "--buyer": None if deal.sold else buyer})
     allow = bounded("allow", 0.0 if allow is None else allow, 0)
     for_sale = lots_of(market, deal, stations, lots or ()) if remedy else []
     options = {
@@ -131,13 +130,12 @@ def merger(
     return replace(result, verdict=words.verdict(result), notes=words.notes(result))
 
 
-def _check(case: Case, deal: Deal, remedy: bool, searching: dict[str, Any]) -> None:
+def _check(case: Case, remedy: bool, searching: dict[str, Any]) -> None:
     for option, value in searching.items():
         if value and not remedy:
             raise InputError(f"{option} applies only with --remedy{' or --divest' * (option == '--buyer')}")
     most, bus, buses = searching["--max-remedies"], searching["--forward-bus"], [bus.name for bus in case.buses]
-    if most is not None and not (isinstance(most, Integral) and int(most) >= 1):
-        raise InputError(f"max remedies must be a whole number, at least 1 (got {most!r})")
+    require_whole("max remedies", most, 1)
     if bus is not None and str(bus) not in buses:
         raise InputError(f"{case.name}: --forward-bus: unknown bus {bus!r}{suggestion(str(bus), buses)}")
 

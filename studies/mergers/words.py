@@ -7,6 +7,7 @@ from typing import Any
 from cournet.cases.periods import period_case
 from cournet.models.case import Case
 from cournet.models.tolerances import DEFAULT_TOLERANCE, FORWARD_PRECISION
+from cournet.models.words import counted, joined
 from cournet.solvers.equilibrium.certificate import percent
 from cournet.solvers.results.table import number
 from cournet.studies.mergers.deal import Deal
@@ -14,7 +15,6 @@ from cournet.studies.mergers.effect import span
 from cournet.studies.mergers.lots import Lot
 from cournet.studies.mergers.results import FAILS, LIKELY, WORKS, MergerResult, Remedy
 from cournet.studies.mergers.solving import CERTIFIED, price_doubt
-from cournet.studies.periods.totals import counted
 
 
 def verdict(result: MergerResult) -> str:
@@ -23,9 +23,9 @@ def verdict(result: MergerResult) -> str:
 
 def _effect(result: MergerResult) -> str:
     before, after = result.before, result.after
-    deal = f"the merger of {_joined(result.firms)}"
+    deal = f"the merger of {joined(result.firms, None)}"
     if result.sold:
-        deal += f", with {_joined(result.sold)} sold to {result.buyer},"
+        deal += f", with {joined(result.sold, None)} sold to {result.buyer},"
     if result.price_change is None:
         when, lacking = ("Before", before) if math.isinf(price_doubt(before)) else ("After", after)
         return f"The effect of {deal} is not established, for want of a proved answer. {when} it: {lacking.verdict}"
@@ -129,12 +129,12 @@ def assumptions(case: Case, deal: Deal, options: Mapping[str, Any], lots: list[L
     limits = {"price cap": case.price_cap, "price floor": case.price_floor, "carbon price": case.carbon_price or None}
     own = [row for row in case.contracts if row.firm in deal.firms]
     gap = f" A solve may stop at a gap of {percent(options['gap'])}." if options.get("gap") else ""
-    tolerance = options.get("tolerance", DEFAULT_TOLERANCE)
+    tolerance, hours = options.get("tolerance", DEFAULT_TOLERANCE), number(float(case.periods.hours.sum()))
     found = {
         "Behaviour": "Each firm chooses its units' outputs, takes its rivals' as given, and foresees how the operator "
         "will set nodal prices. Units without a firm offer at cost. Nobody colludes, enters or builds.",
-        "Merger": f"{_joined(deal.firms)} act as one firm, {deal.merged}. Costs and capacities do not change, so no "
-        "efficiencies are counted.",
+        "Merger": f"{joined(deal.firms, None)} act as one firm, {deal.merged}. Costs and capacities do not change, "
+        "so no efficiencies are counted.",
         "Equilibrium": f"Every market is taken at the equilibrium with the {options['select']} mean price found. "
         + (
             "Only pure ones are sought, as lines have losses."
@@ -150,8 +150,8 @@ def assumptions(case: Case, deal: Deal, options: Mapping[str, Any], lots: list[L
         + ".",
         "Contracts": f"The merging firms have {len(own) or 'none'}. Contracts pass to the merged firm, stay with it "
         "when it sells units, and are not renegotiated.",
-        "Time": f"{counted(len(case.periods))}, {number(float(case.periods.hours.sum()))} hours in all, each a market "
-        "of its own. Prices are means by hours, and money is summed."
+        "Time": f"{counted(len(case.periods), 'period')}, {hours} hours in all, each a market of its own. "
+        "Prices are means by hours, and money is summed."
         if case.periods
         else "One period of one hour.",
     }
@@ -175,8 +175,4 @@ def signed_percent(value: float) -> str:
 
 
 def _sale(remedy: Remedy) -> str:
-    return _joined(remedy.units) + ("" if remedy.capacity is None else f" ({number(remedy.capacity)} MW)")
-
-
-def _joined(names: list[str] | tuple[str, ...]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+    return joined(remedy.units, None) + ("" if remedy.capacity is None else f" ({number(remedy.capacity)} MW)")

@@ -5,11 +5,12 @@ from functools import partial
 from typing import Any
 
 from cournet.models.case import Case
+from cournet.models.words import counted
 from cournet.solvers.budget import running
 from cournet.solvers.results.table import number
 from cournet.studies.periods.results import ComparedPeriod, PeriodResult, PeriodsComparison
 from cournet.studies.periods.run import Failure, Run, map_periods
-from cournet.studies.periods.totals import counted, summarised, totalled, weakest
+from cournet.studies.periods.totals import summarised, totalled, weakest
 
 _Compared = tuple[str, dict[str, PeriodResult], dict[str, str]]
 """A period's status, its result under each behaviour, and why the others gave none."""
@@ -32,7 +33,7 @@ def compare_periods(compare: Callable[[Case], Any], case: Case, run: Run, second
     if whole:
         low, high = min(whole, key=whole.__getitem__), max(whole, key=whole.__getitem__)
         spread = f"from {number(whole[low])} ({low}) to {number(whole[high])} ({high})"
-        verdict = f"Over {counted(len(rows))}, the mean price runs {spread} with the model of behaviour."
+        verdict = f"Over {counted(len(rows), 'period')}, the mean price runs {spread} with the model of behaviour."
     stops = [one.stopped for one in (*found, *behaviours.values()) if not isinstance(one, tuple) and one.stopped]
     return PeriodsComparison(
         case=case.name,

@@ -8,6 +8,7 @@ from decimal import ROUND_CEILING, Context
 from typing import Any
 
 from cournet.models.case import Case
+from cournet.models.words import counted, first_few
 from cournet.solvers.results.base import Result
 from cournet.solvers.results.market import ACCOUNTS, Outcome
 from cournet.solvers.results.status import Status
@@ -83,17 +84,12 @@ def totalled(case: Case, found: Sequence[PeriodResult | Failure], method: str, s
 
 
 def named(names: Sequence[str]) -> str:
-    rest = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
-    return ", ".join(map(repr, names[:NAMED])) + rest
+    return first_few([repr(name) for name in names], NAMED)
 
 
 def percent_bound(share: float) -> str:
     """Rounded up, so that it is still a bound."""
     return f"{float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(100 * share)):g}%"
-
-
-def counted(periods: int) -> str:
-    return f"{periods:,} period{'s' * (periods != 1)}"
 
 
 def _undecided(failure: Failure) -> PeriodResult:
@@ -163,11 +159,11 @@ def _price_range(cleared: Sequence[PeriodResult]) -> list[float] | None:
 def _verdict(result: PeriodsResult) -> str:
     count, shares = len(result.periods), result.status_share
     if len(shares) == 1 and result.status in _SETTLED and result.proved:
-        opening = f"{_SETTLED[Status(result.status)]} in {'all ' * (count > 1)}{counted(count)}"
+        opening = f"{_SETTLED[Status(result.status)]} in {'all ' * (count > 1)}{counted(count, 'period')}"
     else:
         counts = Counter(one.status for one in result.periods)
         parts = [f"{status} in {counts[status]:,} ({100 * share:.3g}% of hours)" for status, share in shares.items()]
-        opening = f"Of {counted(count)}, the status is {', '.join(parts)}"
+        opening = f"Of {counted(count, 'period')}, the status is {', '.join(parts)}"
         if result.exit_code and result.worst_gap is not None and "refuted" not in shares:
             opening += f"; no period's proved gap is above {percent_bound(result.worst_gap)}"
     if result.mean_price is None:
@@ -178,7 +174,7 @@ def _verdict(result: PeriodsResult) -> str:
         price += f", against {number(base)} under competition"
     if result.price_range and (ends := result.price_range)[1] - ends[0] > 0.01 * abs(result.mean_price):
         price += f"; other equilibria put it between {number(ends[0])} and {number(ends[1])}"
-    left = f" Totals leave out {counted(len(result.left_out))} with no dispatch." if result.left_out else ""
+    left = f" Totals leave out {counted(len(result.left_out), 'period')} with no dispatch." if result.left_out else ""
     return f"{opening}. {price}.{left}"
 
 

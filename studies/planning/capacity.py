@@ -3,23 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
-from typing import Never
+from numbers import Real
 
 import numpy as np
 
 from cournet.models.case.schema import LARGEST_NUMBER, GameCase
-from cournet.models.errors import InputError
+from cournet.models.errors import InputError, require_whole
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import EDGE_PRECISION
+from cournet.models.words import joined
 from cournet.solvers.budget import Budget, Progress, running
 from cournet.solvers.equilibrium.certificate import STOPPED
-from cournet.solvers.options import Options
+from cournet.solvers.options import Options, checks_keywords
 from cournet.solvers.results.table import number
 from cournet.studies.planning import scan as scanning
 from cournet.studies.planning.capacity_result import INSIDE, KINDS, UNDECIDED, CapacitySet, Edge, Point
 from cournet.studies.planning.facets import inequalities, named
-from cournet.studies.planning.grid import line_indices, listed, resized, study_options
+from cournet.studies.planning.grid import line_indices, resized
 from cournet.studies.planning.radial import NotPolyhedral, Radial
 from cournet.studies.planning.separation import least_capacity, polyhedral, violated
 from cournet.studies.planning.uncongested import NoEquilibrium, Uncongested
@@ -48,12 +48,12 @@ class _Request:
     def __post_init__(self) -> None:
         if len(self.lines) > 2:
             raise InputError(f"give one line for its intervals or two for a map, not {len(self.lines)}")
-        if self.points is not None and not (isinstance(self.points, Integral) and 2 <= self.points <= MOST_POINTS):
-            raise InputError(f"points must be a whole number from 2 to {MOST_POINTS:,} (got {self.points!r})")
+        require_whole("points", self.points, 2, MOST_POINTS)
         if self.up_to is not None and not (isinstance(self.up_to, Real) and 0 < self.up_to <= LARGEST_NUMBER):
             raise InputError(f"up to must be a positive, finite capacity (got {self.up_to!r})")
 
 
+@checks_keywords
 def capacity_set(
     case: GameCase,
     line: str | Sequence[str] = (),
@@ -69,7 +69,6 @@ def capacity_set(
     time_limit: float | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
-    **unknown: Never,
 ) -> CapacitySet:
     """The limits under which the equilibrium of the market without limits stays one, and whether today's do.
 
@@ -77,7 +76,7 @@ def capacity_set(
     at all with `scan`, is tested by global best response. One `line` gives its intervals and two give a map, from
     `points` even capacities a line, up to `up_to`. `congested` also looks for other equilibria outside the set.
     """
-    chosen = study_options(unknown, engine, solver, tolerance, time_limit, seed, progress)
+    chosen = Options.among(locals())
     with running(chosen.time_limit, chosen.progress) as budget:
         market = Market(case)
         market.case.require_plain_lines("capacity-set")
@@ -194,7 +193,7 @@ def _scanned(market: Market, request: _Request, reason: str, budget: Budget, *, 
     verdict = _today_verdict(today, base.obstacle(market.network.capacity))
     if blocked and lines:
         notes.append("`cournet expand` enlarges several lines at once, and --congested seeks other equilibria.")
-        verdict = f"No capacity of line {listed(result.lines)} keeps the market competitive: {blocked}."
+        verdict = f"No capacity of line {joined(result.lines)} keeps the market competitive: {blocked}."
     elif len(lines) == 1:
         notes.insert(0, verdict)
         verdict = _interval_verdict(result)

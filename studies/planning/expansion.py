@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any, Never
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +17,13 @@ from cournet.models.operator.market import Market
 from cournet.models.planning.milp import Choices
 from cournet.models.planning.tree import scenario_tree
 from cournet.models.tolerances import PLAN_GAP
+from cournet.models.words import counted, joined
 from cournet.solvers.budget import Budget, Progress, running
 from cournet.solvers.equilibrium.certificate import STOPPED
-from cournet.solvers.options import Options
+from cournet.solvers.options import Options, checks_keywords
 from cournet.solvers.results.table import number
 from cournet.studies.planning.expansion_result import Enlargement, ExpansionPlan, PlanNode
-from cournet.studies.planning.grid import counted, line_indices, listed, study_options, with_demand, with_tables
+from cournet.studies.planning.grid import line_indices, with_demand, with_tables
 from cournet.studies.planning.level import Level
 from cournet.studies.planning.planner import Planner
 from cournet.studies.planning.uncongested import NoEquilibrium
@@ -30,6 +31,7 @@ from cournet.studies.planning.uncongested import NoEquilibrium
 METHOD = "MILP with generated rows"
 
 
+@checks_keywords
 def expand(
     case: GameCase,
     *,
@@ -48,23 +50,21 @@ def expand(
     time_limit: float | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
-    **unknown: Never,
 ) -> ExpansionPlan:
     """The plan of least expected discounted cost, verified by global best response at every node of the tree.
 
     Keywords take the place of the case's `expansion` table. `growth` is one rate, or (rate, probability) pairs drawn
     afresh each period. `lines` are those that may be enlarged. `gap` is the share of the cost left unproved.
     """
-    chosen = study_options(unknown, engine, solver, tolerance, time_limit, seed, progress)
-    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
-        raise InputError(f"gap must be a number from 0 to below 1 (got {gap!r})")
+    chosen = Options.among(locals())
     settings = {"periods": periods, "discount": discount, "fixed_cost": fixed_cost, "cost_per_mw": cost_per_mw}
     settings |= {"min_size": min_size, "max_size": max_size}
     with running(chosen.time_limit, chosen.progress) as budget:
         market = Market(_planning_case(Market(case).case, settings, growth, lines))
         market.case.require_plain_lines("expand")
         market.require_game()
-        result = _plan(market, PLAN_GAP if gap is None else gap, chosen, budget)
+        # The gap is the plan's. Its nodes are verified to the full tolerance.
+        result = _plan(market, PLAN_GAP if gap is None else gap, replace(chosen, gap=None), budget)
         return replace(result, method=METHOD, seconds=budget.elapsed, definition=market.case.to_dict())
 
 
@@ -201,9 +201,9 @@ def _judged(result: ExpansionPlan, planner: Planner, plan: Floats, budget: Budge
         return replace(result, status=status, verdict=verdict, notes=[floor, *notes], stopped=stopped)
     failed = [node.name for node in nodes if node.status in ("refuted", "unbounded", "infeasible")]
     if failed:
-        fault = f"at node {listed(failed)} a firm still gains by deviating"
+        fault = f"at node {joined(failed)} a firm still gains by deviating"
         notes.append("No enlargement that deters it was found. A larger max_size, or other lines, may give one.")
     else:
-        fault = f"it is not verified at node {listed([node.name for node in nodes if node.status != 'equilibrium'])}"
+        fault = f"it is not verified at node {joined([node.name for node in nodes if node.status != 'equilibrium'])}"
     verdict = f"Undecided: the last plan makes {costs}, but {fault}{f'; {STOPPED[stopped]}' if stopped else ''}."
     return replace(result, verdict=verdict, notes=[floor, *notes], stopped=stopped)

@@ -80,14 +80,10 @@ class ExpansionPlan(Result):
                 node.demand,
                 *(node.capacity[line] for line in lines),
                 node.status,
-                _shown_gain(node),
+                shown_bound(node.gain, node.allowed_gain),
             ]
             for node in self.nodes
         ]
         columns = ["Node", "Probability", "Demand", *(f"K({line})" for line in lines), "Verified", "Gain at most"]
         interest = [node.probability + (node.status != "equilibrium") for node in self.nodes]
         return Table("Nodes", columns, rows, interest, "any that fail, then the likeliest")
-
-
-def _shown_gain(node: PlanNode) -> float | None:
-    return shown_bound(node.gain, node.allowed_gain)

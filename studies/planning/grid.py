@@ -1,4 +1,4 @@
-"""The same market on a grid with other limits, and the options that every planning study takes."""
+"""The same market on a grid with other limits, or with a study's options in its tables."""
 
 import copy
 import math
@@ -13,16 +13,6 @@ from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError, suggestion
 from cournet.models.operator.market import Market
-from cournet.solvers.options import Options
-
-_OPTIONS = ("engine", "solver", "tolerance", "time_limit", "seed", "progress")
-
-
-def study_options(unknown: Mapping[str, object], *values: object) -> Options:
-    """The solvers' options that mean something to a planning study, given in the order of _OPTIONS."""
-    for name in unknown:
-        raise InputError(f"unknown option {name!r}{suggestion(name, _OPTIONS)}")
-    return Options.of(dict(zip(_OPTIONS, values, strict=True)))
 
 
 def line_indices(case: Case, names: str | int | Sequence[str | int]) -> list[int]:
@@ -80,13 +70,3 @@ def without_limits(market: Market) -> Market:
     free = {"fringe_min": -math.inf, "fringe_max": math.inf}
     case = market.case.model_copy(update={"buses": tuple(bus.model_copy(update=free) for bus in market.case.buses)})
     return with_capacities(Market(case, network=market.network), np.full(len(case.lines), math.inf))
-
-
-def listed(names: Sequence[str], at_most: int = 6) -> str:
-    """Names for a sentence."""
-    shown = [*names[: at_most - 1], f"{len(names) - at_most + 1} more"] if len(names) > at_most else list(names)
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Never
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -11,11 +10,13 @@ from cournet.models.case.planning import Investment
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError
 from cournet.models.operator.market import Market
+from cournet.models.words import joined
 from cournet.solvers.budget import Budget, Progress, running
 from cournet.solvers.dispatch.clearing import Infeasible
 from cournet.solvers.equilibrium.certificate import STOPPED
+from cournet.solvers.options import Options, checks_keywords
 from cournet.solvers.results.table import number
-from cournet.studies.planning.grid import line_indices, listed, study_options
+from cournet.studies.planning.grid import line_indices
 from cournet.studies.planning.investment_accounts import Accounts
 from cournet.studies.planning.investment_case import investment_case, merchant_counts
 from cournet.studies.planning.investment_result import Curves, InvestmentStudy, Scheme
@@ -27,6 +28,7 @@ CURVE_POINTS = 300
 Gain = Callable[[Span], Polynomial]
 
 
+@checks_keywords
 def invest(
     case: GameCase,
     line: str | None = None,
@@ -42,14 +44,13 @@ def invest(
     time_limit: float | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
-    **unknown: Never,
 ) -> InvestmentStudy:
     """What each scheme adds to `line` when x MW cost `cost` * x + `cost_quadratic` * x^2 and every unit offers at cost.
 
     Keywords take the place of the case's `investment` and `coalition` tables. `coalitions` maps names to members, such
     as "unit:G1" and "load:2". Without any, P1 holds those who gain from the congestion and P2 the rest.
     """
-    chosen = study_options(unknown, engine, solver, tolerance, time_limit, seed, progress)
+    chosen = Options.among(locals())
     counts = merchant_counts(merchants)
     settings = {"line": line, "cost": cost, "cost_quadratic": cost_quadratic, "susceptance": susceptance}
     with running(chosen.time_limit, chosen.progress) as budget:
@@ -153,13 +154,13 @@ def _notes(line: Enlarging, schemes: list[Scheme], allowed: float) -> list[str]:
     notes, auction = [], schemes[-1]
     if at_limit := [scheme.name for scheme in schemes if scheme.at_limit]:
         notes.append(
-            f"Adding {number(line.most)} ends the congestion, and the search. It is reached by {listed(at_limit)}."
+            f"Adding {number(line.most)} ends the congestion, and the search. It is reached by {joined(at_limit)}."
         )
     if auction.payoff > allowed:
         notes.append("The auction's winner still makes a profit: a larger bid would lose money, or lies out of range.")
     if short := [scheme.name for scheme in schemes if scheme.size in line.short_of_jumps]:
         notes.append(
-            f"Prices jump as the line grows, and a hair from such a jump is the best size for {listed(short)}."
+            f"Prices jump as the line grows, and a hair from such a jump is the best size for {joined(short)}."
         )
     if not line.today.clearing.unique:
         notes.append("Today's prices are not unique. Surpluses are measured from those with the least congestion rent.")

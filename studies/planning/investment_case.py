@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 from cournet.cases.parse import parse_case
 from cournet.models.case import Case
 from cournet.models.case.planning import Investment
-from cournet.models.errors import InputError
+from cournet.models.errors import InputError, require_whole
 from cournet.studies.planning.grid import line_indices, with_tables
 
 DEFAULT_MERCHANTS = (2, 3, 5, 20, 100)
@@ -42,8 +41,7 @@ def merchant_counts(merchants: int | Sequence[int] | None) -> list[int]:
     given = DEFAULT_MERCHANTS if merchants is None else merchants
     counts = list(given) if isinstance(given, Sequence) else [given]
     for count in counts:
-        if not (isinstance(count, Integral) and 1 <= count <= MOST_MERCHANTS):
-            raise InputError(f"merchants must be a whole number from 1 to {MOST_MERCHANTS:,} (got {count!r})")
+        require_whole("merchants", count or 0, 1, MOST_MERCHANTS)
     return sorted(set(map(int, counts)))
 
 

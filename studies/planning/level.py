@@ -9,6 +9,7 @@ import numpy as np
 from cournet.models.arrays import Flags, Floats, Indices
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import MET, NEARLY_FULL
+from cournet.models.words import joined
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.assess import Assessment
@@ -16,7 +17,7 @@ from cournet.solvers.options import Options
 from cournet.solvers.results.table import number
 from cournet.solvers.solve import referee_for
 from cournet.studies.planning.facets import named
-from cournet.studies.planning.grid import listed, with_capacities
+from cournet.studies.planning.grid import with_capacities
 from cournet.studies.planning.radial import NotPolyhedral, Radial, Requirement
 from cournet.studies.planning.separation import ample_capacities, polyhedral, single_line_rows, violated
 from cournet.studies.planning.uncongested import Uncongested
@@ -81,7 +82,7 @@ class Level:
             row, shown = broken[0], named(self.radial, broken[0])
             terms, firm = shown.terms, shown.firm
         elif self.base.pinched:
-            return f"the fringe at bus {listed(self.base.pinched)} is too small, and no line can mend that"
+            return f"the fringe at bus {joined(self.base.pinched)} is too small, and no line can mend that"
         elif short := self.base.overloaded(capacity):
             line, limits, firm = names.index(short[0]), capacity, None
             row, terms = Requirement((line,), float(self.alone[line])), f"K({short[0]})"
@@ -93,7 +94,7 @@ class Level:
         if most[lines].any():
             return f"{wanted}, but one enlargement of max_size a period brings it only to {reached}"
         why = (
-            f"line {listed([names[line] for line in lines])} may not be enlarged" if lines else "no line can mend that"
+            f"line {joined([names[line] for line in lines])} may not be enlarged" if lines else "no line can mend that"
         )
         return f"{wanted}, but it is {reached} and {why}"
 

@@ -7,11 +7,12 @@ import numpy as np
 from cournet.models.arrays import Floats
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import MET, SHARP_TOLERANCE
+from cournet.models.words import joined
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.assess import Assessment
 from cournet.solvers.options import Options
 from cournet.solvers.solve import referee_for, solve_market
-from cournet.studies.planning.grid import listed, with_capacities, without_limits
+from cournet.studies.planning.grid import with_capacities, without_limits
 from cournet.studies.planning.radial import Radial
 
 HEADROOM = 100
@@ -75,8 +76,8 @@ class Uncongested:
     def obstacle(self, capacity: Floats) -> str:
         """Why the equilibrium does not even fit the grid, as a clause; empty if it does."""
         if lines := self.overloaded(capacity):
-            return f"line {listed(lines)} cannot carry its flow"
-        return f"the fringe at bus {listed(self.pinched)} cannot make its output" if self.pinched else ""
+            return f"line {joined(lines)} cannot carry its flow"
+        return f"the fringe at bus {joined(self.pinched)} cannot make its output" if self.pinched else ""
 
     def test(self, capacity: Floats, options: Options, budget: Budget) -> Assessment:
         """Every firm's global best response to the equilibrium, on a grid with these capacities."""

@@ -6,16 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cournet.solvers.offers.results import (
-    ChargesResult,
-    NodalResult,
-    PriceAuctionResult,
-    RightsResult,
-    StrategicResult,
-    SupplyResult,
-    SymmetricAuctionResult,
-    TradingResult,
-)
+from cournet.solvers.offers.auctions.results import PriceAuctionResult, SymmetricAuctionResult
+from cournet.solvers.offers.link.results import ChargesResult, NodalResult, StrategicResult, TradingResult
+from cournet.solvers.offers.rights.results import RightsResult
+from cournet.solvers.offers.supply.results import SupplyResult
 from cournet.solvers.results.base import Result
 from cournet.studies.report.style import GREY, INK, colour, label, legend, new_figure, rounded
 

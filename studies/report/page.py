@@ -1,9 +1,7 @@
 """Reports: a page, or the figures by themselves, for a result or a sweep."""
 
-import math
 import os
 from collections.abc import Sequence
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -12,6 +10,7 @@ from matplotlib.figure import Figure
 from cournet.cases.files import PathLike, replacing, write_text
 from cournet.models.errors import InputError, suggestion
 from cournet.solvers.budget import running
+from cournet.solvers.options import Options
 from cournet.solvers.results.base import Result
 from cournet.studies.report.content import Content
 from cournet.studies.report.markup import RASTER_DPI, page
@@ -63,8 +62,7 @@ def check_target(out: Path, figure: str | None) -> None:
 
 def describe(result: Any, columns: Sequence[str] = (), time_limit: float | None = None) -> Content:
     """Work out everything that the report shows."""
-    if time_limit is not None and not (isinstance(time_limit, Real) and 0 <= time_limit <= math.inf):
-        raise InputError(f"time limit must be a number of seconds, not negative (got {time_limit!r})")
+    seconds = Options(time_limit=DEFAULT_SECONDS if time_limit is None else time_limit).time_limit
     if isinstance(result, str | os.PathLike):
         from cournet.studies.sweep.table import load_sweep
 
@@ -74,7 +72,7 @@ def describe(result: Any, columns: Sequence[str] = (), time_limit: float | None 
 
         if columns:
             raise InputError("columns can be chosen only for a sweep")
-        with running(DEFAULT_SECONDS if time_limit is None else time_limit) as budget:
+        with running(seconds) as budget:
             return describe_result(result, budget)
     if not hasattr(result, "columns"):
         raise InputError(f"a report needs a result, a sweep's table or the file of one, not {type(result).__name__}")

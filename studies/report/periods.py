@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from cournet.models.words import counted
 from cournet.solvers.budget import Budget
 from cournet.solvers.results.base import Result
 from cournet.solvers.results.table import Cell, Table
 from cournet.studies.periods.results import PeriodResult, PeriodsComparison, PeriodsResult, ReservoirResult
-from cournet.studies.periods.totals import counted, percent_bound
+from cournet.studies.periods.totals import percent_bound
 from cournet.studies.report.content import Content
 from cournet.studies.report.reservoirs import describe_reservoirs
 from cournet.studies.report.style import COLOURS, RED, label, new_figure, rounded
@@ -62,7 +63,7 @@ def _add_highlights(content: Content, result: PeriodsResult, strategic: bool) ->
     base = result.competitive.mean_price if result.competitive and strategic else None
     against = "" if base is None else f"{rounded(base)} under competition"
     content.highlights["Mean price"] = rounded(result.mean_price or 0.0), against
-    content.highlights["Hours"] = rounded(result.hours), f"in {counted(len(result.periods))}"
+    content.highlights["Hours"] = rounded(result.hours), f"in {counted(len(result.periods), 'period')}"
     if strategic and (change := result.change("consumer_surplus")) is not None:
         content.highlights["Cost to consumers"] = rounded(-change), "surplus lost against competition"
     if result.gain:

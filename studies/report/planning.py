@@ -11,9 +11,17 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cournet.solvers.results.base import Result
-from cournet.studies.planning.capacity_result import INSIDE, KINDS, OUTSIDE, OVERLOADED, UNDECIDED, Inequality
-from cournet.studies.planning.investment_result import Curves, Scheme
-from cournet.studies.planning.results import CapacitySet, ExpansionPlan, InvestmentStudy
+from cournet.studies.planning.capacity_result import (
+    INSIDE,
+    KINDS,
+    OUTSIDE,
+    OVERLOADED,
+    UNDECIDED,
+    CapacitySet,
+    Inequality,
+)
+from cournet.studies.planning.expansion_result import ExpansionPlan
+from cournet.studies.planning.investment_result import Curves, InvestmentStudy, Scheme
 from cournet.studies.report.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, colour, label, legend, new_figure
 
 MOST_BARS = 16

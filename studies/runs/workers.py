@@ -3,10 +3,9 @@
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
-from cournet.models.errors import InputError
+from cournet.models.errors import require_whole
 from cournet.solvers.budget import current
 from cournet.studies.runs.journal import Journal
 from cournet.studies.runs.local import Finished, Points, solve_locally, usable_cores
@@ -25,8 +24,7 @@ class Workers:
     scheduler: Any = None
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and not (isinstance(self.jobs, Integral) and 1 <= self.jobs <= MAX_JOBS):
-            raise InputError(f"jobs must be a whole number from 1 to {MAX_JOBS} (got {self.jobs!r})")
+        require_whole("jobs", self.jobs, 1, MAX_JOBS)
 
     def solve(self, task: Task, points: Points, count: int) -> Finished:
         if self.scheduler is None or not count:

@@ -15,6 +15,7 @@ from cournet.solvers.budget import Budget, running
 from cournet.solvers.dispatch.accounts import competitive_outputs, outcome
 from cournet.solvers.dispatch.clear import clear
 from cournet.solvers.dispatch.result import infeasible_verdict
+from cournet.solvers.equilibrium.assess import Referee
 from cournet.solvers.equilibrium.certificate import LOOSE, STOPPED
 from cournet.solvers.options import Options
 from cournet.solvers.results.market import Outcome
@@ -47,7 +48,7 @@ def screen_period(
         base = outcome(market.competitive, clear(market.competitive, np.zeros(0)))
         firms = standings(market, base, budget.share(INDEX_SHARE))
         tests, untested = pivotal_tests(market, thresholds, budget.share(INDEX_SHARE))
-        proof, tight = _deviations(market, q, base, chosen, thresholds, budget)
+        proof, tight = _deviations(referee_for(market, chosen), q, base, thresholds.min_gain, budget)
         doubts = {
             "the gain of {} has no bound": [
                 firm for firm, bound in proof["gain_bound"].items() if bound is None and firm not in proof["unbounded"]
@@ -86,15 +87,14 @@ def screen_period(
 
 
 def _deviations(
-    market: Market, q: Floats, base: Outcome, options: Options, thresholds: Thresholds, budget: Budget
+    referee: Referee, q: Floats, base: Outcome, min_gain: float, budget: Budget
 ) -> tuple[dict[str, Any], bool]:
     """The fields that rest on best responses, and whether each bound meets the gain found.
 
     Gains are over the competitive profit. Where several prices support the competitive outputs, the game itself takes
     those that pay the firms most, and measuring from there would hide the rise that the least withholding brings.
     """
-    referee = referee_for(market, options)
-    found = referee.assess(q, budget)
+    market, found = referee.market, referee.assess(q, budget)
     fields: dict[str, Any] = defaultdict(dict, unbounded=[market.firms[firm] for firm in sorted(found.pivotal)])
     tight = True
     for index, firm in enumerate(market.firms):
@@ -102,7 +102,7 @@ def _deviations(
         best = reply.clearing if reply and reply.clearing and reply.clearing.proved else None
         gain = reply.profit - base.profit[firm] if reply and best else 0.0
         bound = math.inf if proved is None else max(proved + float(found.profits[index]) - base.profit[firm], 0.0)
-        unbounded, least = firm in fields["unbounded"], max(allowed, thresholds.min_gain)
+        unbounded, least = firm in fields["unbounded"], max(allowed, min_gain)
         tight &= unbounded or bound - max(gain, 0.0) <= allowed
         fields["unilateral_gain"][firm] = None if unbounded else gain if gain > allowed else 0.0
         fields["gain_bound"][firm] = finite(bound)

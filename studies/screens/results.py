@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from cournet.models.words import first_few
 from cournet.solvers.results.base import Record, Result
 from cournet.solvers.results.table import Cell, Table
 from cournet.studies.screens.thresholds import Thresholds
@@ -210,8 +211,7 @@ class ScreenResult(Indices, Result):
 
 
 def listed(names: list[str]) -> str | None:
-    rest = f" and {len(names) - LIMITS_SHOWN} more" if len(names) > LIMITS_SHOWN else ""
-    return ", ".join(names[:LIMITS_SHOWN]) + rest or None
+    return first_few(names, LIMITS_SHOWN) or None
 
 
 def _amount(value: float | None) -> Cell:

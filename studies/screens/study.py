@@ -12,11 +12,12 @@ from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError
 from cournet.models.operator.market import Market
+from cournet.models.words import counted
 from cournet.solvers.budget import Progress, running
 from cournet.solvers.options import Options, checks_keywords
 from cournet.solvers.results.table import number
 from cournet.studies.periods.run import Failure, Run, map_periods
-from cournet.studies.periods.totals import counted, named, weakest
+from cournet.studies.periods.totals import named, weakest
 from cournet.studies.runs.local import usable_cores
 from cournet.studies.screens.period import screen_period
 from cournet.studies.screens.results import MISSED, ScreenedPeriod, ScreenResult
@@ -140,7 +141,7 @@ def _verdict(result: ScreenResult, periods: list[ScreenedPeriod]) -> str:
         return periods[0].reason
     count, gains = len(result.rsi), result.unilateral_gain
     able = [firm for firm, can in result.can_gain.items() if can]
-    when = f" in at least one of {counted(len(periods))}" if result.periods else ""
+    when = f" in at least one of {counted(len(periods), 'period')}" if result.periods else ""
     if able:
         most = max(able, key=lambda firm: math.inf if gains[firm] is None else gains[firm] or 0.0)
         size = "without limit" if (gain := gains[most]) is None else number(gain)
@@ -177,7 +178,9 @@ def _notes(result: ScreenResult, case: Case, periods: list[ScreenedPeriod]) -> l
         where = f"In {named([one.name for one in own])}, as in the first: " if result.periods else ""
         notes.append(where + own[0].reason)
     if result.left_out:
-        notes.append(f"Totals leave out {counted(len(result.left_out))}, and shares of hours count them as passes.")
+        notes.append(
+            f"Totals leave out {counted(len(result.left_out), 'period')}, and shares of hours count them as passes."
+        )
     if result.unbounded:
         notes.append("A firm that demand cannot do without gains without limit unless the case has a price_cap.")
     if case.has_losses:

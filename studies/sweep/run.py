@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from cournet.cases.files import PathLike, check_folder
 from cournet.cases.load import load_case
 from cournet.cases.periods import Selection, select_periods
-from cournet.models.case.schema import GameCase
+from cournet.models.case.schema import GameCase, require_case
 from cournet.models.errors import InputError
 from cournet.models.version import VERSION
 from cournet.solvers.budget import running
@@ -109,10 +109,7 @@ def prepare(
     periods: Selection | None = None,
 ) -> tuple[Job, Grid]:
     """Check all that can be checked before any work is done."""
-    if isinstance(case, str | os.PathLike):
-        case = load_case(case)
-    if not isinstance(case, GameCase):
-        raise InputError(f"expected a case, as cournet.load_case returns, not {type(case).__name__}")
+    case = load_case(case) if isinstance(case, str | os.PathLike) else require_case(case)
     case = case if periods is None else select_periods(case, periods)
     # Defaults are left out, so that an option that a later version adds does not make a saved sweep a different one.
     chosen = {name: _as_json(value, name) for name, value in Options.of(options).changed().items()}

@@ -9,6 +9,7 @@ from cournet.models.arrays import Floats
 from cournet.models.operator.blocks import Kind
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import SAME_PRICE, SAME_PROFILE
+from cournet.models.words import counted
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import mean_price, outcome
 from cournet.solvers.equilibrium.assess import Assessment, Referee
@@ -132,11 +133,9 @@ def _range(values: list[float] | Floats) -> list[float]:
 
 def _verdict(equilibria: list[Certificate], continua: list[Continuum], complete: bool, doubt: str) -> str:
     isolated = len(equilibria) - sum(len(continuum.members) for continuum in continua)
-    counts = [f"{isolated} {'isolated' if continua else 'pure'} equilibri{'um' if isolated == 1 else 'a'}"] * (
-        isolated > 0
-    )
-    if continua:
-        counts.insert(0, f"{len(continua)} continu{'um' if len(continua) == 1 else 'a'} of equilibria")
+    kind = "isolated" if continua else "pure"
+    counts = [f"{counted(len(continua), 'continuum', 'continua')} of equilibria"] if continua else []
+    counts += [counted(isolated, f"{kind} equilibrium", f"{kind} equilibria")] if isolated else []
     prices = [found["mean_price"] for found in equilibria] + [end for found in continua for end in found.mean_price]
     least, most = map(number, _range(prices))
     found = f"{' and '.join(counts)}, at a mean price {f'of {least}' if least == most else f'from {least} to {most}'}"

@@ -13,6 +13,7 @@ from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import COMPLEMENTARY, DISTORTION, SAME_POINT
+from cournet.models.words import counted
 from cournet.solvers.backends.ipopt import ipopt_for
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import competitive_outputs
@@ -72,7 +73,7 @@ def solve_all_kkt(referee: Referee, starts: Starts, budget: Budget) -> Certifica
     listed = [_listed(referee, point, budget, reached[index]) for index, point in enumerate(points)]
     fields = certificate_fields(referee, min(points, key=_rank), budget, METHOD, searched=True)
     verdicts = ", ".join(f"{total} {status}" for status, total in sorted(Counter(p.status for p in listed).items()))
-    found = f"Stationary points found from {tried} start{'s' * (tried > 1)}: {verdicts}. There may be others."
+    found = f"Stationary points found from {counted(tried, 'start')}: {verdicts}. There may be others."
     fields |= {"notes": [found, *fields["notes"]], "stopped": budget.stopped}
     return StationaryResult(**fields, points=sorted(listed, key=lambda p: tuple(p.output.values())), starts=tried)
 
@@ -134,7 +135,7 @@ def _nothing_found(referee: Referee, competitive: Floats, budget: Budget, tried:
     return StationaryResult(
         case=market.case.name,
         status="undecided",
-        verdict=f"Undecided: Ipopt found no stationary point from {tried} start{'s' * (tried != 1)}{cut_short}.",
+        verdict=f"Undecided: Ipopt found no stationary point from {counted(tried, 'start')}{cut_short}.",
         notes=["An equilibrium may still exist: try more --starts, or --method auto."],
         method=METHOD,
         gain=dict.fromkeys(market.firms),

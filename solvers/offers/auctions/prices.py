@@ -9,7 +9,6 @@ from cournet.models.arrays import Floats
 from cournet.models.errors import InputError
 from cournet.models.offers.price_auction import PriceAuctionCase
 from cournet.models.tolerances import ROUNDING
-from cournet.solvers.budget import Budget
 from cournet.solvers.offers.auctions.duopoly import Bids
 from cournet.solvers.offers.auctions.network import Grid, Limits
 from cournet.solvers.offers.auctions.results import (
@@ -19,7 +18,7 @@ from cournet.solvers.offers.auctions.results import (
     PureEquilibrium,
     WeightedBid,
 )
-from cournet.solvers.offers.checked import MARKET, judge, named
+from cournet.solvers.offers.checked import ANY_BID, MARKET, judge, named
 from cournet.solvers.offers.search import HALVINGS
 from cournet.solvers.results.table import number
 
@@ -30,8 +29,6 @@ CHECKED_BIDS = 1001
 """A bid's profit is monotone along the rival's support, so the two ends decide. The rest guard that algebra."""
 
 QUADRATURE_NODES = 200
-
-_ANY_BID = "any other bid"
 
 
 def uniform_price(bids: Floats, capacity: Floats, demand: float) -> tuple[float, Floats]:
@@ -54,7 +51,7 @@ def best_bids(profits: Callable[[Floats], Floats], bids: Floats, cost: Floats, c
     return best, earned
 
 
-def solve_price_auction(case: PriceAuctionCase, tolerance: float, budget: Budget) -> PriceAuctionResult:
+def solve_price_auction(case: PriceAuctionCase, tolerance: float) -> PriceAuctionResult:
     """Every pure equilibrium of a duopoly, or else its mixed one. With bids in the case, a check of those."""
     demand, total = case.total_demand, sum(firm.capacity for firm in case.firms)
     if demand > total * (1 + ROUNDING):
@@ -132,7 +129,7 @@ def _check(
             bound=earned,
             found=earned,
             subject=subject or "the case's bids hold",
-            against=_ANY_BID,
+            against=ANY_BID,
             revenue=float(bids.min()) * case.total_demand,
         )
     )
@@ -210,7 +207,7 @@ def _mixed_fields(grid: Grid, limits: Limits, tolerance: float) -> dict[str, Any
         tolerance,
         bound=earned.max(axis=1),
         subject=subject,
-        against=_ANY_BID,
+        against=ANY_BID,
         mixed=True,
     )
     places, weights = np.polynomial.legendre.leggauss(QUADRATURE_NODES)

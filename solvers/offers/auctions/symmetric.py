@@ -16,9 +16,8 @@ from cournet.models.arrays import Floats
 from cournet.models.offers.distributions import Variable
 from cournet.models.offers.symmetric_auction import MOST_FIRMS, SymmetricAuctionCase
 from cournet.models.tolerances import ROUNDING
-from cournet.solvers.budget import Budget
 from cournet.solvers.offers.auctions.results import SLICES, FirmCount, SymmetricAuctionResult, WeightedBid
-from cournet.solvers.offers.checked import MARKET, judge
+from cournet.solvers.offers.checked import ANY_BID, MARKET, judge
 from cournet.solvers.results.table import number
 
 EACH = "each"
@@ -97,7 +96,7 @@ class SymmetricBids:
         return total
 
 
-def solve_symmetric(case: SymmetricAuctionCase, tolerance: float, budget: Budget) -> SymmetricAuctionResult:
+def solve_symmetric(case: SymmetricAuctionCase, tolerance: float) -> SymmetricAuctionResult:
     """The bid distribution, with a scan of what every bid earns against it."""
     demand, span = case.demand_law(), case.price_cap - case.cost
     bids = SymmetricBids(Blocks.of(demand, case.firms, case.capacity))
@@ -108,27 +107,11 @@ def solve_symmetric(case: SymmetricAuctionCase, tolerance: float, budget: Budget
         subject = (
             f"each firm randomises its bid from {number(quantiles[0])} to the cap, for a mean price of {number(price)}"
         )
-        spread = span * float(np.ptp(bids.profits()))
-        judgement = judge(
-            [EACH],
-            [profit],
-            tolerance,
-            found=[profit + spread],
-            subject=subject,
-            against="any other bid",
-            mixed=True,
-        )
+        bound, found = None, [profit + span * float(np.ptp(bids.profits()))]
     else:
         # Either the rivals can always cover demand at cost, or every firm always sells all it has at the cap.
         reason = "always needed in full, so all bid the cap" if profit else "never needed, so all bid their cost"
-        judgement = judge(
-            [EACH],
-            [profit],
-            tolerance,
-            bound=[profit],
-            subject=f"any one firm is {reason}",
-            against="any other bid",
-        )
+        subject, bound, found = f"any one firm is {reason}", [profit], None
     slices = case.cost + span * bids.quantiles((np.arange(SLICES) + 0.5) / SLICES)
     counts = [
         count for count in sorted({case.firms + step for step in (-1, 0, 1, case.firms)}) if 2 <= count <= MOST_FIRMS
@@ -147,7 +130,7 @@ def solve_symmetric(case: SymmetricAuctionCase, tolerance: float, budget: Budget
         quantiles=quantiles,
         strategy={EACH: [WeightedBid(1 / SLICES, bid) for bid in slices.tolist()]} if mixed else {},
         by_firms=[_with_firms(case, demand, count) for count in counts],
-        **judgement,
+        **judge([EACH], [profit], tolerance, bound=bound, found=found, subject=subject, against=ANY_BID, mixed=mixed),
     )
 
 

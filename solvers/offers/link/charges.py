@@ -7,7 +7,6 @@ import numpy as np
 from cournet.models.arrays import Floats
 from cournet.models.offers.link_charges import NORTH, SOUTH, LinkChargesCase
 from cournet.models.tolerances import NO_CHARGE
-from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import named
 from cournet.solvers.offers.link.merit import Periods, TwoRegions
 from cournet.solvers.offers.link.results import ChargesResult, Scheme
@@ -20,7 +19,7 @@ PERIODS_AT_ONCE = 1024
 Totals = dict[str, Floats]
 
 
-def solve_charges(case: LinkChargesCase, budget: Budget) -> ChargesResult:
+def solve_charges(case: LinkChargesCase) -> ChargesResult:
     """Clear every period with and without the link, and share its cost by each scheme."""
     regions, periods, firms = TwoRegions(case), Periods.of(case), case.firms_at(SOUTH)
     capacity, link_cost = case.link_capacity or 0.0, case.link_cost or 0.0

@@ -59,7 +59,7 @@ def _one_firm(case: LinkChargesCase, most: float) -> tuple[str, Curve, Curve]:
     return firms[0], marginal_cost(case.plants, most), with_shortage(rival, case.price_cap or 0.0, most)
 
 
-def solve_offer_reply(case: LinkChargesCase, tolerance: float, budget: Budget) -> StrategicResult:
+def solve_offer_reply(case: LinkChargesCase, tolerance: float) -> StrategicResult:
     """One firm's best offer against its rivals' total supply."""
     demand = _demand(case)
     firm, cost, rival = _one_firm(case, demand.high)
@@ -182,7 +182,7 @@ def solve_offer_curves(
     )
 
 
-def solve_benefit_tax(case: LinkChargesCase, tolerance: float, budget: Budget) -> StrategicResult:
+def solve_benefit_tax(case: LinkChargesCase, tolerance: float) -> StrategicResult:
     """A firm's offer when its benefit from the link is taxed, at true costs or at the costs that it declares."""
     law, link, rate = case.demand_law(), case.link_capacity or 0.0, case.benefit_rate or 0.0
     if law.low < law.high:

@@ -8,7 +8,6 @@ from cournet.models.arrays import Floats, Indices
 from cournet.models.errors import InputError
 from cournet.models.offers.link_charges import NORTH, SOUTH, LinkChargesCase
 from cournet.models.tolerances import ROUNDING
-from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import named
 from cournet.solvers.offers.link.charges import PERIODS_AT_ONCE
 from cournet.solvers.offers.link.merit import MeritOrder, Periods
@@ -86,7 +85,7 @@ class _South:
         return {key: periods.weight @ value for key, value in values.items()}
 
 
-def solve_rights(case: LinkChargesCase, budget: Budget) -> TradingResult:
+def solve_rights(case: LinkChargesCase) -> TradingResult:
     """Dispatch every period under the rights, then let the firms trade them at that period's southern price."""
     firms, periods, merit = case.firms_at(SOUTH), Periods.of(case), MeritOrder(case.plants_at(SOUTH))
     if (short := np.flatnonzero(np.isnan(merit.price(periods.south)))).size:

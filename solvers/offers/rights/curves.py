@@ -15,8 +15,7 @@ from cournet.models.errors import InputError, SolverError
 from cournet.models.offers.curve import Curve
 from cournet.models.offers.rights_auction import RightsAuctionCase
 from cournet.models.tolerances import CURVE_ACCURACY, CURVE_NUDGE, LAST_MARGIN
-from cournet.solvers.budget import Budget
-from cournet.solvers.offers.checked import judge
+from cournet.solvers.offers.checked import ANY_BID, judge
 from cournet.solvers.offers.rights.exports import VOLUME_LEVELS, Exporters, bid_corners, bid_curve, clear_bids
 from cournet.solvers.offers.rights.reply import Bidder
 from cournet.solvers.offers.rights.results import RightsResult
@@ -137,7 +136,7 @@ def _check_assumptions(case: RightsAuctionCase, margin: float) -> None:
         raise InputError("the curves model assumes that energy_price is above floor_price plus the firms' `cost`")
 
 
-def solve_curves(case: RightsAuctionCase, tolerance: float, budget: Budget) -> RightsResult:
+def solve_curves(case: RightsAuctionCase, tolerance: float) -> RightsResult:
     """The equilibrium, checked against each firm's best holding at each volume."""
     firms = Exporters(case)
     bids = equilibrium_bids(case, firms.volume.high)
@@ -158,7 +157,7 @@ def solve_curves(case: RightsAuctionCase, tolerance: float, budget: Budget) -> R
         + (
             f", and exports cost {number(outcome['efficiency_ratio'])} times the least" if outcome["least_cost"] else ""
         ),
-        against="any other bid" if exact else f"any other holding at {VOLUME_LEVELS} volumes",
+        against=ANY_BID if exact else f"any other holding at {VOLUME_LEVELS} volumes",
     )
     thinned = [
         np.unique(np.r_[0 : len(bid.price) : SHOWN_EVERY, len(bid.price) - 2, len(bid.price) - 1]) for bid in bids

@@ -11,8 +11,7 @@ from cournet.models.errors import InputError
 from cournet.models.offers.curve import Curve
 from cournet.models.offers.rights_auction import RightsAuctionCase
 from cournet.models.tolerances import TYPED_DECIMALS
-from cournet.solvers.budget import Budget
-from cournet.solvers.offers.checked import judge, named
+from cournet.solvers.offers.checked import ANY_BID, judge, named
 from cournet.solvers.offers.rights.exports import Exporters, bid_corners, bid_curve
 from cournet.solvers.offers.rights.reply import Bidder
 from cournet.solvers.offers.rights.results import RightsResult, Sale
@@ -59,7 +58,7 @@ class FloorGame:
         return self.firms.sales(np.array([self.volume]), price, shares(price))[0]
 
 
-def solve_floors(case: RightsAuctionCase, tolerance: float, budget: Budget) -> RightsResult:
+def solve_floors(case: RightsAuctionCase, tolerance: float) -> RightsResult:
     """Tabulate both firms' profits at every pair of floors, and list the pairs that neither would leave."""
     firms = Exporters(case)
     if firms.volume.low < firms.volume.high:
@@ -124,5 +123,5 @@ def _ample(firms: Exporters, tolerance: float) -> RightsResult:
     bound = [price * most - firm.total_cost(most) for firm, most in zip(firms.case.firms, usable, strict=True)]
     subject = "the link has room for all that the firms can export, so rights are free"
     profit = list(outcome["profit"].values())
-    judgement = judge(firms.names, profit, tolerance, bound=bound, subject=subject, against="any other bid")
+    judgement = judge(firms.names, profit, tolerance, bound=bound, subject=subject, against=ANY_BID)
     return RightsResult(method="closed form", **{**outcome, **judgement})

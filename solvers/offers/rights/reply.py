@@ -8,7 +8,6 @@ from cournet.models.arrays import Floats
 from cournet.models.offers.curve import Curve, Stack
 from cournet.models.offers.distributions import Discrete
 from cournet.models.offers.rights_auction import RightsAuctionCase
-from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import reply_fields
 from cournet.solvers.offers.reply import Path, best_offer, best_path, best_points, with_shortage
 from cournet.solvers.offers.rights.exports import VOLUME_LEVELS, Exporters, bid_corners, bid_curve, clear_bids
@@ -74,7 +73,7 @@ class Bidder:
         return Path(points(candidates[[profit(candidates).argmax()]]))
 
 
-def solve_reply(case: RightsAuctionCase, tolerance: float, budget: Budget) -> RightsResult:
+def solve_reply(case: RightsAuctionCase, tolerance: float) -> RightsResult:
     """The bidder's best bid, and its gain over the bid that the case gives it, if any."""
     firms, name = Exporters(case), str(case.bidder)
     bids = {}

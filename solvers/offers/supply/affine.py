@@ -9,7 +9,6 @@ from cournet.models.arrays import Flags, Floats
 from cournet.models.errors import InputError
 from cournet.models.offers.supply_function import SupplyFunctionCase
 from cournet.models.tolerances import SMALLEST_TOTAL
-from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import MARKET, Corners, judge, named
 from cournet.solvers.offers.search import bisect
 from cournet.solvers.offers.supply.demand import LIKELY_SPREAD, Demand
@@ -54,7 +53,7 @@ def all_flexible(case: SupplyFunctionCase, demand: Demand) -> Benchmark | None:
     return Benchmark(named((firm.name for firm in case.firms), slope), float(mean), float(spread))
 
 
-def solve_linear(case: SupplyFunctionCase, tolerance: float, budget: Budget) -> SupplyResult:
+def solve_linear(case: SupplyFunctionCase, tolerance: float) -> SupplyResult:
     """The classical linear equilibrium, in which every firm is flexible."""
     cost, cost_slope = _costs(case)
     slope = linear_slopes(cost_slope, case.demand_slope)
@@ -71,7 +70,7 @@ def solve_linear(case: SupplyFunctionCase, tolerance: float, budget: Budget) -> 
     )
 
 
-def solve_daytime(case: SupplyFunctionCase, tolerance: float, budget: Budget) -> SupplyResult:
+def solve_daytime(case: SupplyFunctionCase, tolerance: float) -> SupplyResult:
     """The equilibrium in which flexible plant always sets the price, and bids below cost to displace inflexible."""
     cost, cost_slope = _costs(case)
     flexible, demand = np.array([firm.flexible for firm in case.firms]), Demand.of(case)

@@ -10,7 +10,6 @@ from cournet.models.arrays import Floats
 from cournet.models.errors import InputError
 from cournet.models.offers.curve import Curve, Stack
 from cournet.models.offers.supply_function import Generator, SupplyFunctionCase
-from cournet.solvers.budget import Budget
 from cournet.solvers.offers.checked import MARKET, Corners, named
 from cournet.solvers.offers.search import bisect
 from cournet.solvers.offers.supply.demand import Demand, Surplus
@@ -21,7 +20,7 @@ Pieces = Sequence[tuple[float, float]]
 """An offer as (price, slope) pairs by rising price: from each price on, supply grows at that slope."""
 
 
-def solve_dispatch(case: SupplyFunctionCase, budget: Budget) -> SupplyResult:
+def solve_dispatch(case: SupplyFunctionCase) -> SupplyResult:
     """Clear the market at the case's offers, which are the firms' marginal costs where it gives none."""
     offers = [
         sorted((offer.price, offer.slope) for offer in case.offers if offer.firm == firm.name)

@@ -13,6 +13,7 @@ from cournet.models.horizon.horizon import Horizon
 from cournet.models.horizon.offers import described_by
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import SAME_SCHEDULE
+from cournet.models.words import counted
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import markups, outcome
 from cournet.solvers.dispatch.clearing import Clearing
@@ -24,7 +25,7 @@ from cournet.solvers.horizon.response import Aim, Schedule
 from cournet.solvers.results.market import Outcome
 from cournet.solvers.results.table import number
 from cournet.studies.periods.results import PeriodResult, PeriodsResult, ReservoirResult, ScheduleDeviation
-from cournet.studies.periods.totals import counted, named, totalled
+from cournet.studies.periods.totals import named, totalled
 
 AT_ONCE = "Each firm chooses its outputs for all periods at once, and takes its rivals' as given."
 TAKERS = (
@@ -57,7 +58,7 @@ class Writer:
         result = self._described(status, found, benchmark)
         opening = "Undecided: the best dispatch found clears" if found.doubt else "The market clears"
         figures = f"at a cost of {number(result.cost or 0.0)} and a mean price of {number(result.mean_price or 0.0)}"
-        verdict = f"{opening} over {counted(len(self.horizon))} together, {figures}"
+        verdict = f"{opening} over {counted(len(self.horizon), 'period')} together, {figures}"
         notes = []
         if np.any(found.values < 0):
             notes.append(
@@ -115,7 +116,7 @@ class Writer:
         scheduler = judge.scheduler(firm, found, Aim(judge.precision(firm, found)), self.budget)
         proved = response.bound - response.profit <= max(found.allowed[firm], present.allowed[firm] * present.cleared)
         values[:, self.horizon.water.reservoirs_of(units)] = scheduler.values_at(response.outputs)
-        earns = f"firm {name} earns {number(response.profit)} over {counted(len(self.horizon))}"
+        earns = f"firm {name} earns {number(response.profit)} over {counted(len(self.horizon), 'period')}"
         if response.pivotal is not None:
             status, verdict = "unbounded", self._pivotal(found, firm, response.pivotal)
         elif proved:
@@ -217,7 +218,7 @@ class Writer:
         return STOPPED[self.budget.stopped] if self.budget.stopped else "some period gave no bound (see price_cap)"
 
     def _verdict(self, judge: Judge, found: Assessment, status: str, prices: str) -> str:
-        span = f"over {counted(len(self.horizon))}"
+        span = f"over {counted(len(self.horizon), 'period')}"
         if status == "unbounded":
             return self._pivotal(found, firm := found.pivotal[0], found.responses[firm].pivotal or 0)
         if status == "equilibrium":

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cournet.models.arrays import Flags
+from cournet.models.words import first_few
 from cournet.solvers.results.table import Cell, Table, number
 from cournet.studies.report.content import Content
 from cournet.studies.report.markup import LONG_ROWS
@@ -58,7 +59,7 @@ def describe_sweep(frame: pd.DataFrame, columns: Sequence[str]) -> Content:
     options = definition.get("options")
     content.record = {
         "Case": definition.get("description", ""),
-        "Varied": _listed(view.parameters),
+        "Varied": first_few(view.parameters, MOST_PARAMETERS),
         "Options": "" if options is None else ", ".join(f"{k} = {v}" for k, v in options.items()) or "the defaults",
         "Version": f"cournet {definition['version']}" if "version" in definition else "",
     }
@@ -101,11 +102,6 @@ def _singles(chosen: list[Topic], asked: bool, by_totals: bool) -> list[Panel]:
         return totals[:MOST_MAPS]
     found = [Panel(name if "." in name else panel.title, [name]) for panel in panels for name in panel.columns]
     return found[: 2 * MOST_SERIES if asked else MOST_MAPS]
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - MOST_PARAMETERS:,} more" if len(names) > MOST_PARAMETERS else ""
-    return ", ".join(names[:MOST_PARAMETERS]) + more
 
 
 def _verdict(view: View) -> str:
