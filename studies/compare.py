@@ -15,8 +15,8 @@ from cournet.solvers.equilibrium.behaviours.entry import labelled
 from cournet.solvers.equilibrium.behaviours.results import BehaviourResult
 from cournet.solvers.options import CHOICES, Options
 from cournet.solvers.results.base import Result, plain
-from cournet.solvers.results.market import unknown_levels
-from cournet.solvers.results.table import Cell, Table, number
+from cournet.solvers.results.market import largest_bound, unknown_levels
+from cournet.solvers.results.table import Cell, Table, filled, finite, number
 from cournet.solvers.solve import solve_market
 
 SOLVED = ("equilibrium", "conjectured")
@@ -81,7 +81,7 @@ class Comparison(Result):
             values = [[value for value in row[1:] if isinstance(value, float)] or [0.0] for row in rows]
             spread = [max(each) - min(each) for each in values]
             tables.append(Table(title, [label, *cleared], rows, spread, "those that differ most"))
-        return [table for table in tables if table.rows]
+        return filled(*tables)
 
 
 def compare(
@@ -187,5 +187,4 @@ def _markup(result: BehaviourResult) -> float | None:
 
 def largest_gain(result: BehaviourResult) -> float | None:
     """The most that any firm could gain if fully rational, if every firm has a bound."""
-    gains = [gain for gain in result.shown_gains().values() if gain is not None]
-    return max(gains) if gains and len(gains) == len(result.gain) else None
+    return finite(largest_bound(result.shown_gains()))

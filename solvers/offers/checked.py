@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cournet.solvers.results.base import Record, Result, plain
-from cournet.solvers.results.table import Cell, Table, number, shown_bound
+from cournet.solvers.results.table import Cell, Columns, Table, finite, in_use, number, shown_bound
 
 Check = Literal["proof", "scan"]
-Columns = Mapping[str, Mapping[str, Cell]]
 
 MARKET = "market"
 """The key of the one price in a model without buses."""
@@ -107,9 +106,8 @@ def _cells(path: str, value: Any) -> Iterable[tuple[str, Cell]]:
 
 def keyed_table(title: str, label: str, columns: Columns) -> Table:
     """A table from columns that are keyed by row. Columns with nothing in them are left out."""
-    shown = {name: column for name, column in columns.items() if any(cell is not None for cell in column.values())}
-    keys = dict.fromkeys(key for column in shown.values() for key in column)
-    return Table(title, [label, *shown], [[key, *(column.get(key) for column in shown.values())] for key in keys])
+    shown = in_use(columns)
+    return Table.keyed(title, label, dict.fromkeys(key for column in shown.values() for key in column), shown)
 
 
 def named(names: Iterable[str], values: ArrayLike) -> dict[str, float]:
@@ -173,7 +171,7 @@ def judge(
         verdict=verdict,
         check=check,
         profit=named(names, profit),
-        gain={name: value if np.isfinite(value) else None for name, value in named(names, proved).items()},
+        gain={name: finite(value) for name, value in named(names, proved).items()},
         scan_gain={} if found is None else named(names, seen),
         tolerance=tolerance,
         allowed_gain=allowed,

@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from cournet.solvers.results.base import Record, Result
-from cournet.solvers.results.table import Cell, Table, difference, shown_bound
+from cournet.solvers.results.table import Cell, Table, difference, filled, finite, in_percent, shown_bound
 
 ACCOUNTS = {
     "consumer_surplus": "Consumer surplus",
@@ -35,6 +36,15 @@ UNVALUED_DEMAND = (
 def gap_of(gain: float, largest_profit: float) -> float:
     """A gain as a share of the largest absolute profit; inf if there is a gain and no profit."""
     return gain / largest_profit if largest_profit else math.inf if gain else 0.0
+
+
+def largest_bound(gain: Mapping[str, float | None]) -> float:
+    """Infinite unless there are firms, and each has a proved gain."""
+    return max((math.inf if bound is None else bound for bound in gain.values()), default=math.inf)
+
+
+def proved_gap(gain: Mapping[str, float | None], profit: Mapping[str, float]) -> float | None:
+    return finite(gap_of(largest_bound(gain), max(map(abs, profit.values()), default=0.0)))
 
 
 def unknown_levels(definition: dict[str, Any] | None) -> dict[str, str]:
@@ -85,8 +95,46 @@ class Outcome(Record):
     welfare: float | None = None
 
 
+class Benchmarked(Record):
+    """For a result whose accounts and profits stand beside `competitive`: one period's, or totals over many."""
+
+    def unknown_levels(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def change(self, account: str) -> float | None:
+        """An account here less the same under competition."""
+        base = self["competitive"]
+        if base is None or self[account] is None or base[account] is None:
+            return None
+        scale = base.emissions if account == "emissions" else base.consumer_payment
+        return difference(self[account], base[account], max(abs(base[account]), abs(scale or 0.0)))
+
+    def extra_profit(self) -> dict[str, float | None]:
+        """Each firm's profit less the same under competition."""
+        base = self["competitive"].profit if self["competitive"] else {}
+        return {
+            firm: difference(profit, base[firm], abs(profit)) if firm in base else None
+            for firm, profit in self["profit"].items()
+        }
+
+    def _benchmark_cells(self) -> dict[str, Cell]:
+        shown = ("mean_price", "consumer_surplus", "emissions", "welfare") if self["competitive"] else ()
+        return {f"competitive.{name}": self["competitive"][name] for name in shown}
+
+    def _accounts(self, base: Record) -> Table:
+        rows: list[list[Cell]] = []
+        unknown = self.unknown_levels()
+        for name, title in ACCOUNTS.items():
+            change = self.change(name)
+            if name in unknown:
+                rows += [[title, None, None, change]] if change else []
+            elif self[name] or base[name] or (name == "welfare" and self["price"]):
+                rows.append([title, self[name], base[name], change])
+        return Table("Welfare", ["Account", "Here", "Competitive", "Change"], rows)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
-class MarketResult(Outcome, Result):
+class MarketResult(Benchmarked, Outcome, Result):
     """A cleared market beside the competitive benchmark."""
 
     kind: ClassVar[str] = "market.dispatch"
@@ -104,14 +152,6 @@ class MarketResult(Outcome, Result):
     def unknown_levels(self) -> dict[str, str]:
         return unknown_levels(self.definition if self.price else None)
 
-    def change(self, account: str) -> float | None:
-        """An account here less the same under competition."""
-        base = self.competitive
-        if base is None or self[account] is None or base[account] is None:
-            return None
-        scale = base.emissions if account == "emissions" else base.consumer_payment
-        return difference(self[account], base[account], max(abs(base[account]), abs(scale or 0.0)))
-
     def row(self) -> dict[str, Cell]:
         row = super().row()
         first = ("status", "output.", "price.", "profit.")
@@ -121,22 +161,18 @@ class MarketResult(Outcome, Result):
         if self.price:
             ordered |= {"spill": sum(self.spill.values(), 0.0), "shortage": sum(self.shortage.values(), 0.0)}
             ordered["binding"] = "; ".join(self.binding)
-        if self.competitive is not None:
-            shown = ("mean_price", "consumer_surplus", "emissions", "welfare")
-            ordered |= {f"competitive.{name}": self.competitive[name] for name in shown}
-        return ordered
+        return ordered | self._benchmark_cells()
 
     def tables(self) -> list[Table]:
         if not self.price:
             return []
         base = self.competitive or Outcome()
         tables = [self.firm_table(), self._units(base), self._buses(base), self._lines(base)]
-        tables += [self._other_limits(base), self._accounts(base)]
-        return [table for table in tables if table.rows]
+        return filled(*tables, self._other_limits(base), self._accounts(base))
 
     def firm_columns(self) -> dict[str, dict[str, Any]]:
         """The columns of the table of firms, each keyed by firm. Subclasses add theirs."""
-        markup = {firm: None if value is None else round(100 * value, 1) for firm, value in self.markup.items()}
+        markup = {firm: in_percent(value) for firm, value in self.markup.items()}
         benchmark = self.competitive.profit if self.competitive else {}
         if "total_profit" not in self.unknown_levels():
             return {"Profit": self.profit, "Competitive profit": benchmark, "Mark-up %": markup}
@@ -146,18 +182,8 @@ class MarketResult(Outcome, Result):
             spot[row["firm"]] = difference(spot.get(row["firm"], 0.0), payoff, abs(payoff))
         return {"Spot profit": spot, "Profit above competitive": self.extra_profit(), "Mark-up %": markup}
 
-    def extra_profit(self) -> dict[str, float | None]:
-        """Each firm's profit less the same under competition."""
-        base = self.competitive.profit if self.competitive else {}
-        return {
-            firm: difference(profit, base[firm], abs(profit)) if firm in base else None
-            for firm, profit in self.profit.items()
-        }
-
     def firm_table(self) -> Table:
-        columns = self.firm_columns()
-        rows = [[firm, *(column.get(firm) for column in columns.values())] for firm in self.profit]
-        return Table("Firms", ["Firm", *columns], rows)
+        return Table.keyed("Firms", "Firm", self.profit, self.firm_columns())
 
     def _defined(self, table: str) -> dict[str, dict[str, Any]]:
         return {row["name"]: row for row in (self.definition or {}).get(table, [])}
@@ -185,10 +211,11 @@ class MarketResult(Outcome, Result):
         }
         optional = {"Fringe": self.fringe, "Spill": self.spill, "Shortage": self.shortage}
         columns |= {title: values for title, values in optional.items() if values}
-        rows: list[list[Cell]] = [[bus, *(column.get(bus) for column in columns.values())] for bus in self.price]
         ends = min(self.price, key=self.price.__getitem__), max(self.price, key=self.price.__getitem__)
         interest = [float("inf") if bus in ends else self.consumption.get(bus, 0.0) for bus in self.price]
-        return Table("Buses", ["Bus", *columns], rows, interest, "the cheapest, the dearest and the largest loads")
+        return Table.keyed(
+            "Buses", "Bus", self.price, columns, interest, "the cheapest, the dearest and the largest loads"
+        )
 
     def _lines(self, base: Outcome) -> Table:
         branches, binding = self._defined("line") | self._defined("link"), set(self.binding)
@@ -217,17 +244,6 @@ class MarketResult(Outcome, Result):
         return Table(
             "Interfaces and contingencies", columns, rows, [float(bool(row[-1])) for row in rows], "the binding"
         )
-
-    def _accounts(self, base: Outcome) -> Table:
-        rows: list[list[Cell]] = []
-        unknown = self.unknown_levels()
-        for name, title in ACCOUNTS.items():
-            change = self.change(name)
-            if name in unknown:
-                rows += [[title, None, None, change]] if change else []
-            elif self[name] or base[name] or name == "welfare":
-                rows.append([title, self[name], base[name], change])
-        return Table("Welfare", ["Account", "Here", "Competitive", "Change"], rows)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -275,15 +291,10 @@ class Certificate(MarketResult):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        gains = [math.inf if gain is None else gain for gain in self.gain.values()]
-        gap = gap_of(max(gains, default=math.inf), max(map(abs, self.profit.values()), default=0.0))
-        if (
-            not math.isfinite(gap)
-            and self.status in ("equilibrium", "mixed")
-            and max(gains, default=math.inf) < math.inf
-        ):
+        gap = proved_gap(self.gain, self.profit)
+        if gap is None and self.status in ("equilibrium", "mixed") and largest_bound(self.gain) < math.inf:
             gap = 0.0
-        object.__setattr__(self, "gap", gap if math.isfinite(gap) else None)
+        object.__setattr__(self, "gap", gap)
 
     def row(self) -> dict[str, Cell]:
         row = super().row()

@@ -1,9 +1,9 @@
 """A table of a result, as the terminal, a report and a DataFrame each show it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cournet.models.tolerances import NO_CHANGE
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Cell = str | float | int | bool | None
+Columns = Mapping[str, Mapping[str, Cell]]
 
 SIGNIFICANT_DIGITS = 6
 
@@ -30,6 +31,12 @@ class Table:
     shortened: str = ""
     """Which rows a shortened display keeps, such as "the most loaded"."""
 
+    @classmethod
+    def keyed(cls, title: str, label: str, keys: Iterable[str], columns: Columns, *interest: Any) -> "Table":
+        """A row for each key, from columns that are keyed alike."""
+        rows = [[key, *(column.get(key) for column in columns.values())] for key in keys]
+        return cls(title, [label, *columns], rows, *interest)
+
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -48,8 +55,25 @@ class Table:
         return any(isinstance(row[column], int | float) and not isinstance(row[column], bool) for row in self.rows)
 
 
+def filled(*tables: Table) -> list[Table]:
+    return [table for table in tables if table.rows]
+
+
+def in_use(columns: Columns) -> Columns:
+    return {name: column for name, column in columns.items() if any(cell is not None for cell in column.values())}
+
+
+def finite(value: float) -> float | None:
+    """None stands for what is unlimited, as it does in JSON."""
+    return value if math.isfinite(value) else None
+
+
+def in_percent(share: float | None, places: int = 1) -> float | None:
+    return None if share is None else round(100 * share, places)
+
+
 def number(value: float) -> str:
-    """A number for a sentence."""
+    """For a sentence: six significant digits, but never an exponent in place of a large whole part."""
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value + 0.0:,.{SIGNIFICANT_DIGITS}g}"
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, cast
 from cournet.cases.parse import parse_case
 from cournet.models.case import Case
 from cournet.solvers.results.base import Record
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Table, filled
 from cournet.studies.periods.results import LongResult
 
 if TYPE_CHECKING:
@@ -98,13 +98,12 @@ class Backtest(LongResult):
             [name, *_rounded(score.mean_price, score.bias, score.mae), _rounded(score.correlation, places=3)[0]]
             for name, score in scores.items()
         ]
-        tables = [
+        return filled(
             Table("Models", ["Model", "Mean price", "Bias", "Mean absolute error", "Correlation"], overall),
             _beside("Mean price by bus", "Bus", scores, "by_bus", "mean_price"),
             _beside("Mean absolute error by bus", "Bus", self.models, "by_bus", "mae"),
             _beside("Mean output by firm", "Firm", scores, "by_firm", "mean_output"),
-        ]
-        return [table for table in tables if table.rows]
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,12 +17,12 @@ from dataclasses import replace
 from typing import Any
 
 from cournet.solvers.budget import Budget
+from cournet.solvers.results.table import finite
 from cournet.studies.mergers.deal import Deal
 from cournet.studies.mergers.lots import Lot, Sale, remainder, sales, size
 from cournet.studies.mergers.results import FAILS, LIKELY, WORKS, Remedy, Trial
 from cournet.studies.mergers.trials import Judge, attempted
 from cournet.studies.periods.run import Run
-from cournet.studies.screens.results import finite
 
 TRIAL_SHARE = 0.3
 """Under a time limit one trial gets at most this share of the search's time, so that a hard one cannot use it up."""

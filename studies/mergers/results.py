@@ -7,7 +7,7 @@ from pydantic import PlainValidator
 
 from cournet.solvers.results.base import Record, Result, result_from_dict
 from cournet.solvers.results.market import ACCOUNTS, Certificate
-from cournet.solvers.results.table import Cell, Table, difference
+from cournet.solvers.results.table import Cell, Table, difference, filled, in_percent
 from cournet.studies.periods.results import PeriodsResult
 from cournet.studies.screens.results import ScreenResult
 
@@ -121,8 +121,9 @@ class MergerResult(Result):
         return {firm: (before.get(firm, 0.0), own) for firm, own in self.after.profit.items()} if self.change else {}
 
     def tables(self) -> list[Table]:
-        tables = [self._markets(), self._remedies(), self._accounts(), self._buses(), self._periods(), self._screens()]
-        return [table for table in tables if table.rows]
+        return filled(
+            self._markets(), self._remedies(), self._accounts(), self._buses(), self._periods(), self._screens()
+        )
 
     def _markets(self) -> Table:
         rows: list[list[Cell]] = [
@@ -132,7 +133,7 @@ class MergerResult(Result):
                 result.mean_price,
                 *(result.price_range or (None, None)),
                 result.range_complete,
-                gap_percent(result.gap),
+                in_percent(result.gap, 4),
                 None if self.hhi is None else round(self.hhi[name], 1),
             ]
             for name, result in (("before", self.before), ("after", self.after))
@@ -148,7 +149,7 @@ class MergerResult(Result):
         ]
         ways += [("Sell forward", self.forward.quantity, self.forward)] if self.forward else []
         rows: list[list[Cell]] = [
-            [words, size, one.mean_price, one.status, gap_percent(one.gap), one.outcome == WORKS]
+            [words, size, one.mean_price, one.status, in_percent(one.gap, 4), one.outcome == WORKS]
             for words, size, one in ways
         ]
         return Table("Remedies", ["Remedy", "MW", "Mean price", "Status", "Gap %", "Certified"], rows)
@@ -204,7 +205,3 @@ class MergerResult(Result):
         return Table(
             "Screens", [*columns, f"Fails three-pivotal{unit}", "Unilateral gain"], rows, parties, "the parties first"
         )
-
-
-def gap_percent(gap: float | None) -> float | None:
-    return None if gap is None else round(100 * gap, 4)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from cournet.cases.periods import time_stamps
 from cournet.solvers.equilibrium.mixed.results import Play
 from cournet.solvers.results.base import Record, Result
-from cournet.solvers.results.market import ACCOUNTS, Deviation, Outcome, unknown_levels
-from cournet.solvers.results.table import Cell, Table, difference, shown_bound
+from cournet.solvers.results.market import ACCOUNTS, Benchmarked, Deviation, Outcome, unknown_levels
+from cournet.solvers.results.table import Cell, Table, difference, filled, in_percent, shown_bound
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +86,7 @@ class LongResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class PeriodsResult(Totals, LongResult):
+class PeriodsResult(Benchmarked, Totals, LongResult):
     """The result of `solve`, `dispatch` or `verify` for a case with periods. Its status is the weakest of theirs."""
 
     kind: ClassVar[str] = "periods"
@@ -114,14 +114,6 @@ class PeriodsResult(Totals, LongResult):
     def proved(self) -> bool:
         return super().proved and all(period.proved for period in self.periods)
 
-    def change(self, account: str) -> float | None:
-        """An account here less the same under competition."""
-        base = self.competitive
-        if base is None or self[account] is None or base[account] is None:
-            return None
-        scale = base.emissions if account == "emissions" else base.consumer_payment
-        return difference(self[account], base[account], max(abs(base[account]), abs(scale or 0.0)))
-
     def unknown_levels(self) -> dict[str, str]:
         """The accounts that some period fixes only up to a constant. A column may give what the case leaves out."""
         case = dict(self.definition or {})
@@ -143,10 +135,7 @@ class PeriodsResult(Totals, LongResult):
         row = super().row()
         if self.price_range:
             row |= dict(zip(("price_range.low", "price_range.high"), self.price_range, strict=True))
-        if self.competitive is not None:
-            shown = ("mean_price", "consumer_surplus", "emissions", "welfare")
-            row |= {f"competitive.{name}": self.competitive[name] for name in shown}
-        return row | {"left_out": len(self.left_out)}
+        return row | self._benchmark_cells() | {"left_out": len(self.left_out)}
 
     def frame(self, what: str = "periods") -> "pd.DataFrame":
         """A row for each period: its single values, or a keyed field such as "price", with a column for each key.
@@ -178,31 +167,21 @@ class PeriodsResult(Totals, LongResult):
             [status, counts[status], round(100 * share, 2)] for status, share in self.status_share.items()
         ]
         prices: list[list[Cell]] = [[bus, price, base.price.get(bus)] for bus, price in self.price.items()]
-        accounts: list[list[Cell]] = [
-            [title, *((None, None) if name in unknown else (self[name], base[name])), self.change(name)]
-            for name, title in ACCOUNTS.items()
-            if (self.change(name) if name in unknown else self[name] or base[name])
-        ]
-        tables = [
+        return filled(
             Table("Statuses", ["Status", "Periods", "Hours %"], shares),
             self._firms(base, unpriced="total_profit" in unknown),
             Table("Buses", ["Bus", "Mean price", "Competitive"], prices, list(self.price.values()), "the dearest"),
-            Table("Welfare", ["Account", "Here", "Competitive", "Change"], accounts),
+            self._accounts(base),
             self._periods(),
-        ]
-        return [table for table in tables if table.rows]
+        )
 
     def _firms(self, base: Totals, *, unpriced: bool) -> Table:
         columns: dict[str, Any] = {"Profit": self.profit, "Competitive profit": base.profit}
         if unpriced:
-            extra = {
-                firm: difference(own, base.profit[firm], abs(own)) for firm, own in self.profit.items() if base.profit
-            }
-            columns = {"Profit above competitive": extra}
+            columns = {"Profit above competitive": self.extra_profit()}
         if self.gain:
             columns["Gain at most"] = {firm: shown_bound(gain, self._allowed(firm)) for firm, gain in self.gain.items()}
-        rows = [[firm, *(column.get(firm) for column in columns.values())] for firm in self.profit]
-        return Table("Firms", ["Firm", *columns], rows)
+        return Table.keyed("Firms", "Firm", self.profit, columns)
 
     def _allowed(self, firm: str) -> float:
         return sum(one.hours * one.allowed_gains.get(firm, 0.0) for one in self.periods)
@@ -210,7 +189,7 @@ class PeriodsResult(Totals, LongResult):
     def _periods(self) -> Table:
         rows: list[list[Cell]] = [
             [one.name, one.hours, one.status, one.mean_price, one.competitive and one.competitive.mean_price]  # type: ignore[misc]
-            + ([None if one.gap is None else round(100 * one.gap, 4)] if self.gain else [])
+            + ([in_percent(one.gap, 4)] if self.gain else [])
             for one in self.periods
         ]
         columns = ["Period", "Hours", "Status", "Mean price", "Competitive", *["Gap %"] * bool(self.gain)]
@@ -273,7 +252,7 @@ class ReservoirResult(PeriodsResult):
             Table("Energy moved", ["Firm", "MWh moved from the competitive schedule", "Net change in MWh"], moved),
         ]
         tables = [table for table in super().tables() if table.title != "Statuses"]
-        return [table for table in (*tables[:1], *own, *tables[1:]) if table.rows]
+        return filled(*tables[:1], *own, *tables[1:])
 
     def _allowed(self, firm: str) -> float:
         return self.allowed_gains.get(firm, 0.0)
@@ -322,13 +301,7 @@ class PeriodsComparison(LongResult):
         unknown = next((replace(one, definition=self.definition).unknown_levels() for one in results.values()), {})
         shown = ("consumer_surplus", "total_profit", "congestion_rent", "emissions", "welfare")
         outcomes: list[list[Cell]] = [
-            [
-                name,
-                str(result.status),
-                result.mean_price,
-                len(result.left_out),
-                result.gap and round(100 * result.gap, 4),
-            ]
+            [name, str(result.status), result.mean_price, len(result.left_out), in_percent(result.gap, 4)]
             for name, result in results.items()
         ]
         accounts: list[list[Cell]] = [
@@ -337,14 +310,13 @@ class PeriodsComparison(LongResult):
         ]
         prices: list[list[Cell]] = [[one.name, *map(one.price.get, results)] for one in self.periods]
         spread = [max(one.price.values(), default=0) - min(one.price.values(), default=0) for one in self.periods]
-        tables = [
+        return filled(
             Table("Behaviours", ["Behaviour", "Status", "Mean price", "Periods left out", "Rational gap %"], outcomes),
             Table(
                 "Welfare", ["Behaviour", *(ACCOUNTS[key] + ", change" * (key in unknown) for key in shown)], accounts
             ),
             Table("Periods", ["Period", *results], prices, spread, "those whose mean prices differ most"),
-        ]
-        return [table for table in tables if table.rows]
+        )
 
 
 def _json(value: Any, indent: str) -> str:

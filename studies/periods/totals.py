@@ -10,7 +10,7 @@ from typing import Any
 from cournet.models.case import Case
 from cournet.models.words import counted, first_few
 from cournet.solvers.results.base import Result
-from cournet.solvers.results.market import ACCOUNTS, Outcome
+from cournet.solvers.results.market import ACCOUNTS, Outcome, proved_gap
 from cournet.solvers.results.status import Status
 from cournet.solvers.results.table import number
 from cournet.studies.periods.results import PeriodResult, PeriodsResult, Totals
@@ -73,7 +73,7 @@ def totalled(case: Case, found: Sequence[PeriodResult | Failure], method: str, s
         left_out=[one.name for one in periods if not one.price],
         energy=_sums((one.hours, one.output) for one in cleared),
         gain=gain,
-        gap=_gap(gain, totals.get("profit", {})),
+        gap=proved_gap(gain, totals.get("profit", {})),
         worst_gap=max(gaps) if len(gaps) == len(periods) else None,
         price_range=_price_range(cleared),
         range_complete=all(one.range_complete for one in periods),
@@ -139,13 +139,6 @@ def _gains(periods: Sequence[PeriodResult]) -> dict[str, float | None]:
         else math.fsum(one.hours * (gain or 0.0) for one, gain in zip(periods, own, strict=True))
         for firm, own in bounds.items()
     }
-
-
-def _gap(gain: Mapping[str, float | None], profit: Mapping[str, float]) -> float | None:
-    if not gain or None in gain.values():
-        return None
-    largest, scale = max(bound or 0.0 for bound in gain.values()), max(map(abs, profit.values()), default=0.0)
-    return largest / scale if scale else None if largest else 0.0
 
 
 def _price_range(cleared: Sequence[PeriodResult]) -> list[float] | None:

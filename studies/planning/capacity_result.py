@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from cournet.solvers.results.base import Record, Result
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Table, filled
 
 INSIDE, OUTSIDE, OVERLOADED, UNDECIDED = "inside", "outside", "overloaded", "undecided"
 
@@ -125,14 +125,13 @@ class CapacitySet(Result):
         ends = [(edge.capacity, edge.side, edge.firm) for edge in self.edges]
         runs = [(run.start, "no end" if run.end is None else run.end, run.kind) for run in self.stretches]
         kinds = Counter(point.kind for point in self.points if len(self.lines) == 2)
-        tables = [
+        return filled(
             self._inequalities(),
             Table("Ends", ["Capacity", "The set stops", "Firm that deviates"], ends),
             Table("Scan", ["From", "To", "Found"], runs),
             Table("Map", ["Found", "Points"], list(kinds.items())),
             self._lines(),
-        ]
-        return [table for table in tables if table.rows]
+        )
 
     def _inequalities(self) -> Table:
         rows = [(row.terms, row.at_least, row.today, row.met, row.firm, row.move) for row in self.inequalities]

@@ -1,6 +1,5 @@
 """`expand`: the cheapest enlargements that keep a market competitive in every scenario of demand growth."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
@@ -21,7 +20,7 @@ from cournet.models.words import counted, joined
 from cournet.solvers.budget import Budget, Progress, running
 from cournet.solvers.equilibrium.certificate import STOPPED
 from cournet.solvers.options import Options, checks_keywords
-from cournet.solvers.results.table import number
+from cournet.solvers.results.table import finite, number
 from cournet.studies.planning.expansion_result import Enlargement, ExpansionPlan, PlanNode
 from cournet.studies.planning.grid import line_indices, with_demand, with_tables
 from cournet.studies.planning.level import Level
@@ -148,7 +147,7 @@ def _described(market: Market, planner: Planner, plan: Floats, budget: Budget) -
                 at_least=by_line(level.alone),
                 output=market.named(level.base.q),
                 status=found.status,
-                gain=found.largest_gain if found.largest_gain < math.inf else None,
+                gain=finite(found.largest_gain),
                 allowed_gain=found.allowed.max().item(),
             )
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from cournet.solvers.results.base import Record, Result
-from cournet.solvers.results.table import Cell, Table, shown_bound
+from cournet.solvers.results.table import Cell, Table, filled, shown_bound
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,7 @@ class ExpansionPlan(Result):
         ]
         columns = ["Node", "Probability", "Line", "Adds", "Capacity", "Cost"]
         soonest = [step.probability - step.period for step in self.enlargements]
-        tables = [Table("Enlargements", columns, steps, soonest, "the earliest and likeliest"), self._nodes()]
-        return [table for table in tables if table.rows]
+        return filled(Table("Enlargements", columns, steps, soonest, "the earliest and likeliest"), self._nodes())
 
     def _nodes(self) -> Table:
         lines = list(self.added) if len(self.added) <= 4 else []

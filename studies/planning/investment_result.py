@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from cournet.solvers.results.base import Record, Result
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Table, in_percent
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class InvestmentStudy(Result):
             return []
         rows: list[list[Cell]] = []
         for scheme in self.schemes.values():
-            share = None if scheme.versus_planner is None else round(100 * scheme.versus_planner, 1)
+            share = in_percent(scheme.versus_planner)
             money = scheme.cost, scheme.right_value, scheme.payoff, scheme.welfare_gain
             rows.append([scheme.name, scheme.size, share, *money, len(scheme.winners), len(scheme.losers)])
         columns = ["Scheme", "Builds", "Against planner %", "Cost", "Right pays", "Payoff", "Net welfare gain"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from matplotlib.figure import Figure
 
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Table, in_percent
 from cournet.studies.report.style import BLUE, GREY, RED, label, new_figure, rounded
 from cournet.studies.screens.indices import Standing, herfindahl
 
@@ -32,7 +32,7 @@ def concentration_table(firms: list[Standing]) -> Table:
         [
             entry.firm,
             round(100 * entry.output_share, 1),
-            None if entry.capacity_share is None else round(100 * entry.capacity_share, 1),
+            in_percent(entry.capacity_share),
             round(entry.residual_supply, 3) if math.isfinite(entry.residual_supply) else "unlimited",
             entry.residual_supply < 1,
             entry.needed,

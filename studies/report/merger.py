@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from cournet.solvers.budget import Budget
 from cournet.solvers.results.market import ACCOUNTS
-from cournet.solvers.results.table import Cell, Table, difference
-from cournet.studies.mergers.results import FAILS, WORKS, MergerResult, gap_percent
+from cournet.solvers.results.table import Cell, Table, difference, in_percent
+from cournet.studies.mergers.results import FAILS, WORKS, MergerResult
 from cournet.studies.mergers.words import signed_percent
 from cournet.studies.periods.results import PeriodsResult
 from cournet.studies.report.content import Content
@@ -157,7 +157,7 @@ def _remedies_figure(result: MergerResult) -> Figure | None:
 
 def _trials_table(result: MergerResult) -> Table:
     rows: list[list[Cell]] = [
-        [", ".join(one.units), one.capacity, one.mean_price, one.outcome, one.status, gap_percent(one.gap)]
+        [", ".join(one.units), one.capacity, one.mean_price, one.outcome, one.status, in_percent(one.gap, 4)]
         for one in result.trials
     ]
     interest = [-float(place) for place in range(len(rows))]

@@ -19,11 +19,11 @@ from cournet.solvers.equilibrium.assess import Referee
 from cournet.solvers.equilibrium.certificate import LOOSE, STOPPED
 from cournet.solvers.options import Options
 from cournet.solvers.results.market import Outcome
-from cournet.solvers.results.table import difference
+from cournet.solvers.results.table import difference, finite
 from cournet.solvers.solve import referee_for
 from cournet.studies.screens.conduct import output_gaps
 from cournet.studies.screens.indices import herfindahl, standings
-from cournet.studies.screens.results import ScreenedPeriod, finite, listed
+from cournet.studies.screens.results import ScreenedPeriod, listed
 from cournet.studies.screens.three_pivotal import pivotal_tests
 from cournet.studies.screens.thresholds import Thresholds
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from cournet.models.words import first_few
 from cournet.solvers.results.base import Record, Result
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Table, filled, finite, in_percent, in_use
 from cournet.studies.screens.thresholds import Thresholds
 
 if TYPE_CHECKING:
@@ -18,11 +18,6 @@ SCREENS = {"rsi": "residual supply index", "must_run": "must-run test", "tps": "
 MISSED, FALSE_ALARM = "passes and can gain", "fails and cannot gain"
 
 LIMITS_SHOWN = 3
-
-
-def finite(value: float) -> float | None:
-    """None stands for what is unlimited, as it does in JSON."""
-    return value if math.isfinite(value) else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,12 +123,10 @@ class ScreenResult(Indices, Result):
     def tables(self) -> list[Table]:
         tables = [self._firms(), self._hours(), self._behind(), self._disagreements()]
         tables += [self._limits(), self._periods()] if self.periods else [self._tests()]
-        return [table for table in tables if table.rows]
+        return filled(*tables)
 
     def _by_firm(self, title: str, columns: Mapping[str, Mapping[str, Any]]) -> Table:
-        shown = {name: column for name, column in columns.items() if any(one is not None for one in column.values())}
-        rows = [[firm, *(column.get(firm) for column in shown.values())] for firm in self.rsi]
-        return Table(title, ["Firm", *shown], rows if shown else [])
+        return Table.keyed(title, "Firm", self.rsi if in_use(columns) else (), in_use(columns))
 
     def _firms(self) -> Table:
         least, most = ("Least ", "Peak ") if self.periods else ("", "")
@@ -219,4 +212,4 @@ def _amount(value: float | None) -> Cell:
 
 
 def _percent(shares: Mapping[str, float | None]) -> dict[str, float | None]:
-    return {firm: None if share is None else round(100 * share, 1) for firm, share in shares.items()}
+    return {firm: in_percent(share) for firm, share in shares.items()}

@@ -21,8 +21,9 @@ from cournet.models.tolerances import AT_LIMIT, NO_POWER, ON_THE_LINE
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.dispatch.clearing import Clearing
+from cournet.solvers.results.table import finite
 from cournet.studies.screens.conduct import offered
-from cournet.studies.screens.results import PivotalTest, finite
+from cournet.studies.screens.results import PivotalTest
 from cournet.studies.screens.thresholds import Thresholds
 
 

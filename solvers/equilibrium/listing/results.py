@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from cournet.solvers.results.base import Record
 from cournet.solvers.results.market import Certificate
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Table, filled
 
 MOST_UNITS = 6
 """A table with a row for each profile has a column for each strategic unit only if there are this few."""
@@ -72,7 +72,7 @@ class Equilibria(Certificate):
 
     def tables(self) -> list[Table]:
         lists = [self._equilibria(), *self._ranges(), self._candidates()]
-        return [table for table in lists if table.rows] + super().tables()
+        return filled(*lists) + super().tables()
 
     def _shown_units(self) -> list[str]:
         units = [name for name, unit in self._defined("unit").items() if "firm" in unit]

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from cournet.solvers.offers.checked import Columns, OfferResult, keyed_table
+from cournet.solvers.offers.checked import OfferResult, keyed_table
 from cournet.solvers.results.base import Record
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Columns, Table, filled
 
 SLICES = 100
 """A mixed `strategy` cuts the continuous part of a distribution into this many equally likely bids."""
@@ -70,13 +70,12 @@ class PriceAuctionResult(OfferResult):
             for found in self.equilibria
             for firm, bid in found.bid.items()
         ]
-        tables = [
+        return filled(
             self.firm_table(columns),
             keyed_table("Prices", "At", {"Mean price" if self.strategy else "Price": self.price}),
             Table("Pure equilibria", ["Type", "Firm", "Bid from", "Up to", "Output", "Profit"], pure),
             Table("Regimes", ["Type", "Demand from", "To"], [[row.type, row.low, row.high] for row in self.regimes]),
-        ]
-        return [table for table in tables if table.rows]
+        )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from cournet.solvers.offers.checked import OfferResult, keyed_table
 from cournet.solvers.results.base import Record
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Table, filled
 
 
 @dataclass(frozen=True)
@@ -115,14 +115,13 @@ class NodalResult(OfferResult):
     cost: float | None = None
 
     def tables(self) -> list[Table]:
-        tables = [
+        return filled(
             self.firm_table({}),
             keyed_table("Plants", "Plant", {"Output": self.output}),
             keyed_table("Buses", "Bus", {"Price": self.price}),
             keyed_table("Lines", "Line", {"Flow": self.flow}),
             self.summary("Costs", {"offered_cost": "At offers", "cost": "True"}),
-        ]
-        return [table for table in tables if table.rows]
+        )
 
 
 @dataclass(frozen=True)
@@ -159,11 +158,10 @@ class StrategicResult(OfferResult):
             "collusive_profit": "Joint profit of a cartel",
         }
         titles = ["Offer", "Output without link", "With", "Benefit", "Declared", "Tax", "Profit"]
-        tables = [
+        return filled(
             self.firm_table({"Output": self.output}),
             keyed_table("Prices", "Region", {"Mean price": self.price}),
             self.summary("Market", labels),
             Table("Tax", titles, [[name, *vars(taxed).values()] for name, taxed in self.taxed.items()]),
             *self.curve_tables("Offers"),
-        ]
-        return [table for table in tables if table.rows]
+        )

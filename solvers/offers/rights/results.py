@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from cournet.solvers.offers.checked import Columns, OfferResult, keyed_table
+from cournet.solvers.offers.checked import OfferResult, keyed_table
 from cournet.solvers.results.base import Record
-from cournet.solvers.results.table import Cell, Table
+from cournet.solvers.results.table import Cell, Columns, Table, filled
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,14 @@ class RightsResult(OfferResult):
         }
         firms = list(self.holding)
         floors: list[list[Cell]] = [[index, *cell.values()] for index, cell in enumerate(self.equilibria, 1)]
-        tables = [
+        return filled(
             self.firm_table(columns),
             keyed_table("Prices", "Of", {"Mean price": self.price}),
             self.summary("Market", labels),
             Table("Floors in equilibrium", ["Equilibrium", *firms], floors),
             _sales("Where outbidding stops paying", firms, [self.limit] if self.limit else []),
             _sales("Rights by volume", firms, self.by_volume[:: max(1, len(self.by_volume) // 10)]),
-        ]
-        return [table for table in tables if table.rows]
+        )
 
 
 def _sales(title: str, firms: list[str], sales: list[Sale]) -> Table:

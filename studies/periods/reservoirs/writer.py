@@ -23,7 +23,7 @@ from cournet.solvers.horizon.assess import Assessment, Judge
 from cournet.solvers.horizon.dispatch import Dispatch
 from cournet.solvers.horizon.response import Aim, Schedule
 from cournet.solvers.results.market import Outcome
-from cournet.solvers.results.table import number
+from cournet.solvers.results.table import finite, number
 from cournet.studies.periods.results import PeriodResult, PeriodsResult, ReservoirResult, ScheduleDeviation
 from cournet.studies.periods.totals import named, totalled
 
@@ -82,7 +82,7 @@ class Writer:
         for player, response in found.responses.items():
             values[:, self.horizon.water.reservoirs_of(judge.units[player])] = response.values
         result = self._described(status, Dispatch(found.schedule, values, found.markets, found.clearings), benchmark)
-        shown = [gain if math.isfinite(gain) else None for gain in gains.tolist()]
+        shown = [finite(gain) for gain in gains.tolist()]
         takers = [self.horizon.water.names[reservoir] for reservoir in judge.reservoirs]
         players = [*firms, *(f"reservoir {name}" for name in takers)]
         return replace(
@@ -92,7 +92,7 @@ class Writer:
             stopped=None if accepted or status in ("equilibrium", "unbounded") else self.budget.stopped,
             gain=dict(zip(firms, shown, strict=False)),
             reservoir_gain=dict(zip(takers, shown[len(firms) :], strict=True)),
-            gap=found.gap if math.isfinite(found.gap) else None,
+            gap=finite(found.gap),
             price_range=[result.mean_price or 0.0] * 2 if status == "equilibrium" else None,
             deviation={players[p]: self._deviation(judge, p, found.responses[p]) for p in found.deviators},
             tolerance=judge.tolerance,
@@ -137,7 +137,7 @@ class Writer:
             method="best response",
             stopped=None if proved else self.budget.stopped,
             firm=name,
-            bound=response.bound if math.isfinite(response.bound) else None,
+            bound=finite(response.bound),
             present_profit=float(present.profits[firm]) if allowed else None,
             engine="; ".join(sorted(judge.engines)),
         )
