@@ -4,12 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cournet.models.arrays import Floats
-from cournet.solvers.budget import Budget
 from cournet.solvers.results.base import Result
 from cournet.studies.backtest.errors import matrices
 from cournet.studies.backtest.results import NAIVE, OBSERVED, Backtest, Calibration
 from cournet.studies.report.content import Content
-from cournet.studies.report.style import BLUE, GREY, INK, ORANGE, Picture, label, legend, new_figure, rounded
+from cournet.studies.report.style import BLUE, GREY, INK, ORANGE, Picture, label, largest, legend, new_figure, rounded
 from cournet.studies.report.timelines import Timeline, duration_figure, over_time_figure
 
 MOST_BUSES, MOST_BARS = 6, 12
@@ -20,7 +19,7 @@ SPIKES = 0.02
 _COLOURS = {"Observed": INK, "Competitive": GREY, "Naive": ORANGE}
 
 
-def describe(content: Content, result: Result, budget: Budget) -> None:
+def describe(content: Content, result: Result) -> None:
     """Everything drawn is in the result, so no time goes on clearing the market again."""
     if not isinstance(result, Backtest) or not result.observed.count:
         return
@@ -28,10 +27,11 @@ def describe(content: Content, result: Result, budget: Budget) -> None:
     if isinstance(result, Calibration):
         content.meaning += " They are for the periods that were held back to test the fit."
     _add_highlights(content, result)
-    timeline = Timeline.of([one.name for one in result.periods], [one.hours for one in result.periods])
+    timeline = Timeline.of(result.periods)
     buses, prices = matrices(result.periods, "price")
     model = [name for name in result.models if name != NAIVE][-1]
-    shown = _worst(buses, [result.models[model].by_bus[bus].mae for bus in buses], MOST_BUSES)
+    errors_at = {row: mae for row, bus in enumerate(buses) if (mae := result.models[model].by_bus[bus].mae) is not None}
+    shown, rows = (largest(errors_at, errors_at.__getitem__, most) for most in (MOST_BUSES, MOST_BARS))
     which = f" These are the {len(shown)} buses with the largest errors." * (len(shown) < len(buses))
     panels = {
         f"Bus {buses[column]}": {name.capitalize(): prices[name][:, column] for name in prices if name != NAIVE}
@@ -43,15 +43,12 @@ def describe(content: Content, result: Result, budget: Budget) -> None:
     for slug, figure in (("prices", over_time), ("duration", durations)):
         _cut_spikes(figure, [np.array(list(series.values())) for series in panels.values()])
         content.add(slug, figure)
-    rows = _worst(buses, [result.models[model].by_bus[bus].mae for bus in buses], MOST_BARS)
     errors = {name.capitalize(): [own.by_bus[buses[row]].mae for row in rows] for name, own in result.models.items()}
     content.add("errors", _bars("Errors by bus", [buses[row] for row in rows], errors, "Mean absolute error"))
     misses = {name: (prices[name] - prices[OBSERVED])[:, rows] for name in result.models}
     content.add("hours", _hours_figure(timeline, [buses[row] for row in rows], misses))
-    if firms := list(result.observed.by_firm):
-        firms = [
-            firms[row] for row in _worst(firms, [result.observed.by_firm[f].mean_output for f in firms], MOST_BARS)
-        ]
+    seen = {firm: own.mean_output for firm, own in result.observed.by_firm.items() if own.mean_output is not None}
+    if firms := largest(seen, seen.__getitem__, MOST_BARS):
         scores = {name: own.by_firm for name, own in ({OBSERVED: result.observed} | result.models).items()}
         made = {name.capitalize(): [own[firm].mean_output for firm in firms] for name, own in scores.items() if own}
         content.add("outputs", _bars("Outputs by firm", firms, made, "Mean MW"))
@@ -65,12 +62,6 @@ def _add_highlights(content: Content, result: Backtest) -> None:
     if result.target_gap is not None:
         remark = f"to a gap of {100 * result.target_gap:g}%; {result.certified:,} certified"
         content.highlights["Periods proved"] = f"{result.within_gap:,} of {len(result.periods):,}", remark
-
-
-def _worst(names: list[str], sizes: list[float | None], most: int) -> list[int]:
-    """The places of the largest few, in their own order."""
-    known = [place for place in range(len(names)) if sizes[place] is not None]
-    return sorted(sorted(known, key=lambda place: -(sizes[place] or 0.0))[:most])
 
 
 def _cut_spikes(figure: Figure, prices: list[Floats]) -> None:

@@ -9,7 +9,20 @@ from cournet.models.tolerances import INVISIBLE
 from cournet.solvers.equilibrium.behaviours.results import BehaviourResult
 from cournet.solvers.results.market import unknown_levels
 from cournet.studies.compare import Comparison, largest_gain
-from cournet.studies.report.style import BLUE, GREY, INK, ORANGE, SKY, colour, label, legend, new_figure, rounded
+from cournet.studies.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SKY,
+    colour,
+    label,
+    largest,
+    legend,
+    name_rows,
+    new_figure,
+    rounded,
+)
 
 MOST_BUSES, MOST_FIRMS = 20, 8
 
@@ -53,9 +66,8 @@ def _measures(solved: dict[str, BehaviourResult], names: list[str], rows: list[s
         )
         words = ["-" if value is None else rounded(length) for value, length in zip(values, lengths, strict=True)]
         axes.bar_label(bars, words, padding=4, fontsize=9)
-        axes.set_yticks(range(len(names)), [""] * len(rows) if place % 2 else rows)
         axes.margins(x=0.25)
-        axes.set(title=title, xticks=[], ylim=(len(names) - 0.5, -0.5))
+        name_rows(axes, rows, place % 2 == 0, title=title, xticks=[])
         axes.grid(False)
         axes.spines.bottom.set_visible(False)
     return figure
@@ -70,8 +82,7 @@ def _prices(solved: dict[str, BehaviourResult], names: list[str], rows: list[str
             axes.hlines(place, min(prices), max(prices), color=SKY, lw=2)
             axes.plot(prices, [place] * len(prices), "|", color=BLUE, ms=13, mew=1.5, label="A bus")
             axes.plot(solved[name].mean_price or 0.0, place, "o", color=INK, ms=5, label="Mean")
-    axes.set_yticks(range(len(names)), rows)
-    axes.set(xlabel="Price", ylim=(len(names) - 0.5, -0.5))
+    name_rows(axes, rows, xlabel="Price")
     legend(figure)
     return figure
 
@@ -79,8 +90,7 @@ def _prices(solved: dict[str, BehaviourResult], names: list[str], rows: list[str
 def trade_figure(result: BehaviourResult) -> Figure | None:
     if not result.fee:
         return None
-    kept = set(sorted(result.fee, key=lambda bus: -result.consumption.get(bus, 0.0))[:MOST_BUSES])
-    buses = [bus for bus in result.fee if bus in kept]
+    buses = largest(result.fee, lambda bus: result.consumption.get(bus, 0.0), MOST_BUSES)
     sellers = [(f"Firm {label(firm, 20)}", sales) for firm, sales in result.sales.items()]
     if rest := [sales for _, sales in sellers[MOST_FIRMS:]]:
         sellers[MOST_FIRMS:] = [("Other firms", {bus: sum(sales.get(bus, 0.0) for sales in rest) for bus in buses})]
@@ -101,8 +111,7 @@ def trade_figure(result: BehaviourResult) -> Figure | None:
     if charged:
         panels[1].barh(places, [result.fee[bus] for bus in buses], 0.65, color=SKY)
     for axes, title in zip(panels, ("Sales (MW)", "Transmission fee"), strict=False):
-        axes.set_yticks(places, [f"Bus {label(bus, 20)}" if axes is sold else "" for bus in buses])
-        axes.set(xlabel=title, ylim=(len(buses) - 0.5, -0.5))
+        name_rows(axes, [f"Bus {label(bus, 20)}" for bus in buses], axes is sold, xlabel=title)
         axes.axvline(0, color=INK, lw=0.8)
     legend(figure)
     return figure

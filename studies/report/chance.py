@@ -4,17 +4,28 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cournet.solvers.equilibrium.mixed.results import MixedCertificate
-from cournet.studies.report.style import BLUE, INK, SKY, label, legend, new_figure, rounded
+from cournet.studies.report.style import (
+    BLUE,
+    INK,
+    SKY,
+    columns_for,
+    label,
+    largest,
+    legend,
+    name_rows,
+    new_figure,
+    rounded,
+)
 
 MOST_FIRMS, MOST_BUSES, LABELLED_STRATEGIES = 9, 15, 5
 
 
 def strategy_figure(result: MixedCertificate) -> Figure:
-    mixing = sorted(result.strategy, key=lambda firm: len(result.strategy[firm]) == 1)[:MOST_FIRMS]
+    mixing = largest(result.strategy, lambda firm: len(result.strategy[firm]) > 1, MOST_FIRMS)
     caption = "Each firm draws one of these outputs, summed over its units, without knowing what its rivals draw."
-    columns = 2 if len(mixing) in (2, 4) else 3
+    columns = columns_for(len(mixing))
     figure, panels = new_figure("The firms' strategies", len(mixing), columns=columns, height=2.4, caption=caption)
-    for axes, firm in zip(panels, sorted(mixing, key=list(result.strategy).index), strict=True):
+    for axes, firm in zip(panels, mixing, strict=True):
         totals = np.array([sum(play.output.values()) for play in result.strategy[firm]])
         chances = [100 * play.probability for play in result.strategy[firm]]
         axes.vlines(totals, 0, chances, color=BLUE, lw=3)
@@ -34,8 +45,7 @@ def strategy_figure(result: MixedCertificate) -> Figure:
 def spread_figure(result: MixedCertificate) -> Figure | None:
     if not result.price_std:
         return None
-    kept = set(sorted(result.price_std, key=lambda bus: -result.price_std[bus])[:MOST_BUSES])
-    buses = [bus for bus in result.price_std if bus in kept]
+    buses = largest(result.price_std, result.price_std.__getitem__, MOST_BUSES)
     some = f" Shown are the {len(buses)} buses whose prices vary most." * (len(buses) < len(result.price))
     caption = f"The price depends on what the firms happen to draw.{some}"
     figure, (axes,) = new_figure("The spread of prices", height=1.3 + 0.3 * len(buses), caption=caption)
@@ -43,7 +53,6 @@ def spread_figure(result: MixedCertificate) -> Figure | None:
     low, mean, high = ([prices[bus] for bus in buses] for prices in (result.price_min, result.price, result.price_max))
     axes.hlines(places, low, high, color=SKY, lw=7, label="Lowest to highest")
     axes.plot(mean, places, "o", color=INK, label="Expected")
-    axes.set_yticks(places, [f"Bus {label(bus, 20)}" for bus in buses])
-    axes.set(xlabel="Price", ylim=(len(buses) - 0.5, -0.5))
+    name_rows(axes, [f"Bus {label(bus, 20)}" for bus in buses], xlabel="Price")
     legend(figure)
     return figure

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from cournet.solvers.equilibrium.listing.results import Equilibria
 from cournet.solvers.results.market import Outcome
-from cournet.studies.report.style import INK, colour, label, legend, new_figure
+from cournet.studies.report.style import INK, colour, label, legend, name_rows, new_figure
 
 MOST_ROWS, MOST_FIRMS = 16, 6
 
@@ -32,8 +32,7 @@ def equilibria_figure(result: Equilibria, firms: tuple[str, ...]) -> Figure:
         for place, name in enumerate(names):
             axes.plot(rows[name][series], [place + shift] * 2, "o-", color=ink, lw=4, ms=6, label=words)
     for axes, title in ((prices, "Mean price"), (profits, "Profit")):
-        axes.set_yticks(range(len(names)), names if axes is prices else [""] * len(names))
-        axes.set(xlabel=title, ylim=(len(names) - 0.5, -0.5))
+        name_rows(axes, names, axes is prices, xlabel=title)
         axes.locator_params("x", nbins=5)
     legend(figure)
     return figure

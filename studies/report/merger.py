@@ -5,7 +5,6 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from cournet.solvers.budget import Budget
 from cournet.solvers.results.market import ACCOUNTS
 from cournet.solvers.results.table import Cell, Table, difference, in_percent
 from cournet.studies.mergers.results import FAILS, WORKS, MergerResult
@@ -21,7 +20,7 @@ NAMED_BUSES, NAMED_REMEDIES, MOST_FIRMS = 24, 3, 10
 _OTHERS = ("price_taker_surplus", "counterparty_surplus", "congestion_rent", "carbon_revenue")
 
 
-def describe(content: Content, result: MergerResult, budget: Budget) -> None:
+def describe(content: Content, result: MergerResult) -> None:
     content.title = f"{result.case}: merger of {', '.join(result.firms)}"
     content.settled &= result.established
     if result.price_change is not None:
@@ -94,7 +93,7 @@ def _buses_figure(result: MergerResult) -> Figure:
 
 
 def _add_hours(content: Content, before: PeriodsResult, after: PeriodsResult) -> None:
-    timeline = Timeline.of([one.name for one in before.periods], [one.hours for one in before.periods])
+    timeline = Timeline.of(before.periods)
     old, new = (np.array([one.mean_price for one in market.periods], dtype=float) for market in (before, after))
     levels, changes = {"": {"Before": old, "After": new}}, {"": {"After less before": new - old}}
     content.add("periods", over_time_figure("The mean price over time", timeline, levels, "Price"))

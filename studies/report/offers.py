@@ -11,7 +11,7 @@ from cournet.solvers.offers.link.results import ChargesResult, NodalResult, Stra
 from cournet.solvers.offers.rights.results import RightsResult
 from cournet.solvers.offers.supply.results import SupplyResult
 from cournet.solvers.results.base import Result
-from cournet.studies.report.style import GREY, INK, colour, label, legend, new_figure, rounded
+from cournet.studies.report.style import GREY, INK, colour, label, largest, legend, new_figure, rounded
 
 MOST_SERIES = 8
 """Beyond this the colours would repeat, so further curves are drawn in grey without names."""
@@ -55,8 +55,8 @@ def _line(axes: Axes, index: int, name: str, x: list[float], y: list[float], **s
 def _bars(axes: Axes, series: Mapping[str, Mapping[str, float]]) -> None:
     """A group of bars for each key, and in it a bar for each series."""
     keys = list(next(iter(series.values())))
-    largest = sorted(keys, key=lambda key: -max(abs(values.get(key, 0.0)) for values in series.values()))
-    shown, width = [key for key in keys if key in largest[:MOST_GROUPS]], 0.8 / len(series)
+    shown = largest(keys, lambda key: max(abs(values.get(key, 0.0)) for values in series.values()), MOST_GROUPS)
+    width = 0.8 / len(series)
     for index, (name, values) in enumerate(series.items()):
         places = np.arange(len(shown)) + (index + 0.5) * width - 0.4
         axes.bar(places, [values.get(key, 0.0) for key in shown], width, color=colour(index), label=name)

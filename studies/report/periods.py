@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cournet.models.words import counted
-from cournet.solvers.budget import Budget
 from cournet.solvers.results.base import Result
 from cournet.solvers.results.table import Cell, Table
 from cournet.studies.periods.results import PeriodResult, PeriodsComparison, PeriodsResult, ReservoirResult
@@ -20,7 +19,7 @@ MOST_BUSES = 5
 COSTLIEST = 12
 
 
-def describe(content: Content, result: Result, budget: Budget) -> None:
+def describe(content: Content, result: Result) -> None:
     """Everything drawn is in the result, so no time goes on clearing the market again."""
     if isinstance(result, PeriodsComparison) and result.behaviours:
         _describe_comparison(content, result)
@@ -31,7 +30,7 @@ def describe(content: Content, result: Result, budget: Budget) -> None:
 
 
 def _describe_comparison(content: Content, result: PeriodsComparison) -> None:
-    timeline = Timeline.of([one.name for one in result.periods], [one.hours for one in result.periods])
+    timeline = Timeline.of(result.periods)
     series = {name: np.array([one.price.get(name) for one in result.periods], float) for name in result.behaviours}
     content.add("prices", over_time_figure("The mean price under each behaviour", timeline, {"": series}, "Price"))
     content.add("duration", duration_figure("Price duration curves", timeline, {"": series}, "Mean price"))
@@ -39,7 +38,7 @@ def _describe_comparison(content: Content, result: PeriodsComparison) -> None:
 
 def _describe_periods(content: Content, result: PeriodsResult) -> None:
     periods = result.periods
-    timeline = Timeline.of([one.name for one in periods], [one.hours for one in periods])
+    timeline = Timeline.of(periods)
     content.meaning = "Money is summed over all hours, and mean prices are weighted by hours."
     content.notes += [note for note in dict.fromkeys(result.unknown_levels().values()) if note not in content.notes]
     strategic = any(one.competitive and one.competitive.price != one.price for one in periods)

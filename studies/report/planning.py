@@ -22,7 +22,20 @@ from cournet.studies.planning.capacity_result import (
 )
 from cournet.studies.planning.expansion_result import ExpansionPlan
 from cournet.studies.planning.investment_result import Curves, InvestmentStudy, Scheme
-from cournet.studies.report.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, colour, label, legend, new_figure
+from cournet.studies.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    RED,
+    colour,
+    label,
+    legend,
+    name_rows,
+    new_figure,
+)
 
 MOST_BARS = 16
 MOST_PANELS = 6
@@ -75,8 +88,7 @@ def _inequalities(result: CapacitySet) -> Figure | None:
         if row.today is not None and row.today <= 3 * max(other.at_least for other in rows):
             axes.plot(row.today, place, "D", color=INK, label="today")
     names = [label(row.terms, 44) + (f"  [{label(row.firm, 14)}]" if row.firm else "") for row in rows]
-    axes.set_yticks(range(len(rows)), names)
-    axes.set(xlabel="MW", ylim=(len(rows) - 0.5, -0.5))
+    name_rows(axes, names, xlabel="MW")
     legend(figure)
     return figure
 
@@ -184,8 +196,7 @@ def _capacities(result: ExpansionPlan) -> Figure | None:
             range(len(lines)), [result.added[n] for n in lines], left=before, color=BLUE, height=0.6, label="added"
         )
         axes.plot([abs(node.flow[line]) for line in lines], range(len(lines)), "D", color=INK, label="uncongested flow")
-        axes.set_yticks(range(len(lines)), [label(line) for line in lines])
-        axes.set(xlabel="MW", ylim=(len(lines) - 0.5, -0.5))
+        name_rows(axes, [label(line) for line in lines], xlabel="MW")
         legend(figure)
         return figure
     caption = "One path for each scenario. Lines also have needs in common, so a plan may exceed what each needs alone."
@@ -244,8 +255,7 @@ def _schemes(result: InvestmentStudy) -> Figure:
     ):
         axes.barh(range(len(schemes)), [scheme[field] for scheme in schemes], color=BLUE, height=0.6)
         axes.axvline(schemes[0][field], color=INK, linestyle="--")
-        axes.set_yticks(range(len(schemes)), [label(scheme.name) * (field == "size") for scheme in schemes])
-        axes.set(xlabel=words, ylim=(len(schemes) - 0.5, -0.5))
+        name_rows(axes, [label(scheme.name) for scheme in schemes], field == "size", xlabel=words)
     return figure
 
 
@@ -288,8 +298,7 @@ def _winners(result: InvestmentStudy) -> Figure | None:
     for axes, scheme in zip(panels, schemes, strict=True):
         gains = [changes(scheme).get(party, 0.0) for party in parties]
         axes.barh(range(len(parties)), gains, color=[GREEN if gain > 0 else RED for gain in gains])
-        axes.set_yticks(range(len(parties)), [label(party, 18) * (axes is panels[0]) for party in parties])
-        axes.set(title=label(scheme.name, 16), ylim=(len(parties) - 0.5, -0.5))
+        name_rows(axes, [label(party, 18) for party in parties], axes is panels[0], title=label(scheme.name, 16))
         axes.xaxis.set_major_locator(MaxNLocator(3))
     ends = [end for axes in panels for end in axes.get_xlim()]
     for axes in panels:

@@ -13,7 +13,7 @@ from cournet.models.arrays import Floats
 from cournet.models.operator.market import Market
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
-from cournet.studies.report.style import BLUE, GREEN, GREY, INK, RED, label, legend, new_figure, rounded
+from cournet.studies.report.style import BLUE, GREEN, GREY, INK, RED, columns_for, label, legend, new_figure, rounded
 from cournet.studies.report.trace import Curve, Path, trace
 
 MOST_FIRMS = 12
@@ -103,7 +103,7 @@ def profit_figure(play: Play, budget: Budget, remark: str = "") -> Figure | None
         caption += f" Shown are {len(traced)} of the {len(market.firms)} firms."
     if not all(curve.complete for curves in traced.values() for curve in curves):
         caption += " Time ran out, so the curves are coarse."
-    columns = 2 if len(traced) in (2, 4) else 3
+    columns = columns_for(len(traced))
     title = f"Each firm's {'expected ' * play.is_mixed}profit against its own output"
     figure, panels = new_figure(
         title, len(traced), columns=columns, height=3.3 if len(traced) < 3 else 2.6, caption=caption

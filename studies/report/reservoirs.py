@@ -13,7 +13,7 @@ MOST_PANELS = 6
 
 
 def describe_reservoirs(content: Content, result: ReservoirResult) -> None:
-    timeline = Timeline.of([one.name for one in result.periods], [one.hours for one in result.periods])
+    timeline = Timeline.of(result.periods)
     content.meaning += " Reservoirs link the periods, so the status and every gain are about the whole horizon."
     content.highlights.pop("Hours certified", None)
     if result.gap is not None and result.status != "equilibrium":

@@ -44,7 +44,7 @@ MEANINGS = {
 _MARKS = {"equilibrium": "Equilibrium", "mixed": "Outputs played (larger is likelier)"}
 _DRAWN_ELSEWHERE = ("offers", "planning")
 _DESCRIBED_ELSEWHERE = ("periods", "backtest", "merger", "screen")
-"""Families of results with a module of that name here, whose `describe(content, result, budget)` fills the page."""
+"""Families of results with a module of that name here, whose `describe(content, result)` fills the page."""
 
 
 def describe_result(result: Result, budget: Budget) -> Content:
@@ -63,7 +63,7 @@ def describe_result(result: Result, budget: Budget) -> Content:
     if family in _DRAWN_ELSEWHERE:
         content.figures = importlib.import_module(f"{__package__}.{family}").figures(result)
     elif family in _DESCRIBED_ELSEWHERE:
-        importlib.import_module(f"{__package__}.{family}").describe(content, result, budget)
+        importlib.import_module(f"{__package__}.{family}").describe(content, result)
     elif isinstance(result, Comparison):
         content.figures = comparison_figures(result)
     elif isinstance(result, MarketResult):

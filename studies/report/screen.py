@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from cournet.solvers.budget import Budget
 from cournet.solvers.results.table import Table
 from cournet.studies.report.concentration import MOST_FIRMS, Bars, bars_figure
 from cournet.studies.report.content import Content
@@ -17,7 +16,7 @@ from cournet.studies.screens.thresholds import Thresholds
 FIRMS_OVER_TIME = 4
 
 
-def describe(content: Content, result: ScreenResult, budget: Budget) -> None:
+def describe(content: Content, result: ScreenResult) -> None:
     content.title = f"{result.case}: market-power screens"
     if not result.rsi:
         return
@@ -108,7 +107,7 @@ def _add_hours(content: Content, result: ScreenResult) -> None:
         for name, share in shares.items()
     ]
     content.add("hours", bars_figure("Share of hours", firms, columns, "Each panel has its own scale."))
-    timeline = Timeline.of([one.name for one in result.periods], [one.hours for one in result.periods])
+    timeline = Timeline.of(result.periods)
     able = [firm for firm in firms if result.can_gain[firm] and firm in result.price_rise][:FIRMS_OVER_TIME]
     if rises := {firm: [one.price_rise.get(firm, math.nan) for one in result.periods] for firm in able}:
         caption = "The rise in the mean price at the best deviation of each of the firms that gain most. A firm "

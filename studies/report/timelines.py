@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from matplotlib import dates
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from cournet.cases.periods import time_stamps
 from cournet.models.arrays import Floats
-from cournet.studies.report.style import GREY, INK, colour, label, legend, new_figure
+from cournet.studies.report.style import GREY, INK, colour, columns_for, label, legend, new_figure
 
 MOST_STEPS = 1500
 """A picture is about this many dots wide. A longer series is drawn as the mean and the range within each stretch."""
@@ -34,8 +35,10 @@ class Timeline:
     stamps: list[datetime] | None
 
     @classmethod
-    def of(cls, names: Sequence[str], hours: ArrayLike) -> "Timeline":
-        return cls(names, np.asarray(hours, dtype=float), time_stamps(names))
+    def of(cls, periods: Sequence[Any]) -> "Timeline":
+        """From any records that have a `name` and `hours`."""
+        names = [one.name for one in periods]
+        return cls(names, np.array([one.hours for one in periods], dtype=float), time_stamps(names))
 
     @property
     def hour_of_day(self) -> Floats | None:
@@ -86,16 +89,6 @@ def draw_duration(axes: Axes, timeline: Timeline, series: Series) -> None:
     axes.set(xlim=(-0.5, 100), xlabel="% of hours at or above")
 
 
-def draw_by_hour(axes: Axes, timeline: Timeline, series: Series) -> None:
-    """The mean of each series in each hour of the day. The timeline must have an `hour_of_day`."""
-    groups = np.asarray(timeline.hour_of_day, dtype=np.intp)
-    present = np.unique(groups)
-    for name, values, shade in _lines(series):
-        means = _means(values, timeline.hours, groups, 24)
-        axes.plot(present, means[present], marker="o", ms=3.5, color=shade, lw=1.6, label=name)
-    axes.set(xlim=(-0.5, 23.5), xticks=range(0, 24, 3), xlabel="Hour of day")
-
-
 def over_time_figure(
     title: str, timeline: Timeline, panels: Mapping[str, Series], unit: str, caption: str = ""
 ) -> Figure:
@@ -113,7 +106,7 @@ def over_time_figure(
 def duration_figure(
     title: str, timeline: Timeline, panels: Mapping[str, Series], unit: str, caption: str = ""
 ) -> Figure:
-    columns = 2 if len(panels) in (2, 4) else 3
+    columns = columns_for(len(panels))
     figure, axes = new_figure(title, len(panels), columns=columns, height=2.9, caption=caption)
     for panel, (name, series) in zip(axes, panels.items(), strict=True):
         draw_duration(panel, timeline, series)
@@ -123,12 +116,16 @@ def duration_figure(
 
 
 def by_hour_figure(title: str, timeline: Timeline, series: Series, unit: str, caption: str = "") -> Figure | None:
-    """None unless the periods have times of day."""
+    """The mean of each series in each hour of the day. None unless the periods have times of day."""
     if timeline.hour_of_day is None:
         return None
     figure, (axes,) = new_figure(title, height=3.2, caption=caption)
-    draw_by_hour(axes, timeline, series)
-    axes.set_ylabel(unit)
+    groups = timeline.hour_of_day.astype(np.intp)
+    present = np.unique(groups)
+    for name, values, shade in _lines(series):
+        means = _means(values, timeline.hours, groups, 24)
+        axes.plot(present, means[present], marker="o", ms=3.5, color=shade, lw=1.6, label=name)
+    axes.set(xlim=(-0.5, 23.5), xticks=range(0, 24, 3), xlabel="Hour of day", ylabel=unit)
     legend(figure)
     return figure
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from cournet.models.errors import InputError, suggestion
 from cournet.solvers.results.market import ACCOUNTS
+from cournet.studies.report.style import largest
 from cournet.studies.report.sweeps.view import View
 
 MOST_SERIES = 8
@@ -105,7 +106,6 @@ def _panel(view: View, key: str, columns: list[str]) -> Panel:
         values = view.values(column)
         return 0.0 if np.isnan(values).all() else float(np.nanmax(values) - np.nanmin(values))
 
-    kept = set(sorted(columns, key=movement, reverse=True)[:MOST_SERIES])
     words = key if "." in key.rstrip(".") else key.rstrip(".").replace("_", " ").capitalize()
     title = _TITLES.get(key, words) if view.is_market else words
-    return Panel(title or "Columns", [column for column in columns if column in kept], len(columns))
+    return Panel(title or "Columns", largest(columns, movement, MOST_SERIES), len(columns))
