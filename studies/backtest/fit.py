@@ -65,12 +65,8 @@ def calibrate(
     The fitted case, which is the result's `fitted_case`, is then scored on `periods`: by default all the others.
     """
     case, parameters = simulate.with_prices(case), read_parameters(fit)
-    options = simulate.solving_options(
-        behaviour=behaviour, select=select, gap=gap, tolerance=tolerance, time_limit=time_limit, seed=seed
-    )
-    training = simulate.observed_rows(case, train, "training periods")
-    held_out = simulate.others(case, training) if periods is None else periods
-    rows = simulate.sampled(simulate.observed_rows(case, held_out, "periods to score"), test_sample)
+    options = simulate.solving_options(locals(), case.has_losses)
+    training, rows = simulate.split(case, () if train is None else train, periods, test_sample)
     seen, run = training_sample(case, training, sample), Run(jobs=jobs, scheduler=scheduler, progress=progress)
     with running() as budget:
         found = estimate(seen, parameters, options, run, trials)

@@ -51,12 +51,8 @@ def backtest(
     `time_limit` is for each period.
     """
     case = simulate.with_prices(case)
-    options = simulate.solving_options(
-        behaviour=behaviour, select=select, gap=gap, tolerance=tolerance, time_limit=time_limit, seed=seed
-    )
-    training = [] if train is None else simulate.observed_rows(case, train, "training periods")
-    chosen = simulate.others(case, training) if periods is None else periods
-    rows = simulate.sampled(simulate.observed_rows(case, chosen, "periods to score"), sample)
+    options = simulate.solving_options(locals(), case.has_losses)
+    training, rows = simulate.split(case, train, periods, sample)
     run = Run(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)
     return replace(scored(case, rows, training, options, run), definition=simulate.solvable(case, rows).to_dict())
 

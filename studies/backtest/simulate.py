@@ -20,6 +20,7 @@ from cournet.studies.periods.run import Run
 DEFAULT_SECONDS = 30.0
 """For one period, so that a hard one cannot hold up a month. It then counts with the gap that was reached."""
 
+_OPTIONS = ("behaviour", "select", "gap", "tolerance", "time_limit", "seed")
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -33,7 +34,7 @@ def with_prices(case: GameCase) -> Case:
     return case
 
 
-def observed_rows(case: Case, selection: Selection, role: str) -> list[int]:
+def _observed_rows(case: Case, selection: Selection, role: str) -> list[int]:
     """The positions that a selection picks, of which some must have an observed price."""
     rows = positions(case, selection)
     if np.isnan(observed(case, "price")[rows]).all():
@@ -41,10 +42,14 @@ def observed_rows(case: Case, selection: Selection, role: str) -> list[int]:
     return rows
 
 
-def others(case: Case, training: Sequence[int]) -> list[int]:
-    if rest := sorted(set(range(len(case.periods))) - set(training)):
-        return rest
-    raise InputError(f"{case.name}: --train takes every period, which leaves none to score; hold some back")
+def split(
+    case: Case, train: Selection | None, periods: Selection | None, sample: int | None
+) -> tuple[list[int], list[int]]:
+    """The positions of the training periods, and of a sample of those to score: by default, of all the others."""
+    training = [] if train is None else _observed_rows(case, train, "training periods")
+    if periods is None and not (periods := sorted(set(range(len(case.periods))) - set(training))):
+        raise InputError(f"{case.name}: --train takes every period, which leaves none to score; hold some back")
+    return training, sampled(_observed_rows(case, periods, "periods to score"), sample)
 
 
 def sampled(rows: Sequence[int], count: int | None) -> list[int]:
@@ -67,11 +72,15 @@ def solvable(case: Case, rows: Sequence[int]) -> Case:
     return case if case.reservoirs else part_of(case, rows)
 
 
-def solving_options(**given: Any) -> dict[str, Any]:
-    """The checked options of `solve`: the lowest equilibrium, mixed if need be, to a gap that is soon reached."""
+def solving_options(arguments: Mapping[str, Any] | None = None, losses: bool = False) -> dict[str, Any]:
+    """The checked options of `solve`: the lowest equilibrium, mixed if need be, to a gap that is soon reached.
+
+    `arguments` are a study's own. With `losses` only pure equilibria can be sought.
+    """
+    given = {name: (arguments or {}).get(name) for name in _OPTIONS}
     defaults: dict[str, Any] = {"time_limit": DEFAULT_SECONDS}
     if given.get("behaviour") in (None, "cournot"):
-        defaults |= {"select": "lowest", "mixed": True, "gap": BACKTEST_GAP}
+        defaults |= {"select": "lowest", "mixed": not losses, "gap": BACKTEST_GAP}
     else:
         defaults["gains"] = False
     options = defaults | {name: value for name, value in given.items() if value is not None}

@@ -57,6 +57,15 @@ def test_scores_are_those_of_the_closed_form():
     assert result.frame()["observed", "hub"].tolist() == pytest.approx(seen)
 
 
+def test_a_case_with_losses_is_scored_at_its_pure_equilibrium():
+    """The lossy line leads to an empty bus, so it carries nothing and the closed form holds."""
+    buses = [{"name": "hub", "demand": 100, "demand_slope": 1}, {"name": "spur"}]
+    case = duopoly(cournot(), bus=buses, line=[{"from": "hub", "to": "spur", "capacity": 10, "loss": 1e-4}])
+    result = backtest(case, periods="1:1", jobs=1)
+    assert result.within_gap == 1
+    assert result.models["cournot"].mean_price == pytest.approx(cournot()[0], rel=1e-3)
+
+
 def test_the_naive_forecast_is_the_training_mean_for_the_time_of_day():
     result = backtest(duopoly([10, 50, 20, 70, 18, 66]), train="2030-01-01:2030-01-02", jobs=1)
     assert [one.price["naive"]["hub"] for one in result.periods] == [15, 60]
