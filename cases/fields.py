@@ -11,6 +11,11 @@ from pydantic.fields import FieldInfo
 
 from cournet.models.errors import RowError, suggestion
 
+NAME_KEYS = frozenset(
+    ("name", "firm", "bus", "from", "to", "unit", "line", "interface", "reservoir", "label", "description")
+)
+"""The keys whose values are text even when they look like numbers."""
+
 _CAUSES = {
     "float_parsing": "must be a number",
     "float_type": "must be a number",

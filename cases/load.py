@@ -51,7 +51,7 @@ def load_case(path_or_name: PathLike, set: Changes = ()) -> GameCase:
         from cournet.cases.sheets.read import read_case
 
         return modify(read_case(path), set)
-    if suffix in (".m", ".mat", ".nc"):
+    if suffix in (".m", ".mat", ".nc", ".raw"):
         raise InputError(f"{path}: a network file is not a case yet; run `cournet import {path} --out CASE.toml`")
     if suffix == ".csv":
         raise InputError(f"{path}: one table is not a case; give the folder that holds bus.csv, unit.csv and the rest")

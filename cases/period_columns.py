@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from cournet.cases.fields import explain, fields_of, table_models, types_in
+from cournet.cases.fields import NAME_KEYS, explain, fields_of, table_models, types_in
 from cournet.cases.paths import Data, Editor, Place, Target
 from cournet.models.arrays import Floats
 from cournet.models.case import Case
@@ -137,7 +137,7 @@ class Columns:
         for column in self.by_place[place]:
             if (value := cells[column]) is not None:
                 target = self.targets[column]
-                if isinstance(value, float) and target.key in ("firm", "bus", "from", "to") and value.is_integer():
+                if isinstance(value, float) and target.key in NAME_KEYS and value.is_integer():
                     value = int(value)
                 try:
                     row[target.key] = target.changed(row.get(target.key, target.default), value)

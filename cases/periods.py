@@ -100,6 +100,13 @@ def period_values(case: Case, path: str) -> Floats:
     return values
 
 
+def capacities(case: Case) -> dict[str, float]:
+    """Each unit's capacity, or the greatest that it has in any period."""
+    varies = case.periods and case.units
+    sizes = period_values(case, "unit.*.capacity").max(axis=0).tolist() if varies else [u.capacity for u in case.units]
+    return dict(zip((unit.name for unit in case.units), sizes, strict=True))
+
+
 def time_stamps(names: Iterable[str]) -> list[datetime] | None:
     """The periods' times, if every name is an ISO date with or without a time. Either all have an offset, or none."""
     try:

@@ -12,7 +12,7 @@ import numpy as np
 from cournet.cases.importers.draft import Report
 from cournet.cases.parse import parse_case
 from cournet.cases.period_columns import columns_of
-from cournet.cases.periods import period_cases, period_values
+from cournet.cases.periods import capacities, period_cases, period_values
 from cournet.cases.sheets.cells import column_letters
 from cournet.models.arrays import Floats
 from cournet.models.case import Case, Periods
@@ -136,13 +136,6 @@ def make_market(case: Case, source: str, firm_of: Mapping[str, str], elasticity:
         except RowError as error:
             raise InputError(f"{source}: {error.cause}") from None
     return cast(Case, parse_case(data, source))
-
-
-def capacities(case: Case) -> dict[str, float]:
-    """Each unit's capacity, or the greatest that it has in any period."""
-    varies = case.periods and case.units
-    sizes = period_values(case, "unit.*.capacity").max(axis=0).tolist() if varies else [u.capacity for u in case.units]
-    return dict(zip((unit.name for unit in case.units), sizes, strict=True))
 
 
 def owners_by_size(

@@ -18,6 +18,7 @@ from cournet.cases.importers.pypsa_network import Snapshots
 from cournet.cases.importers.scenarios import scenario_rows
 from cournet.cases.importers.summary import describe
 from cournet.cases.importers.unit_tables import Costs, Owners, apply_costs, owners_given, read_costs
+from cournet.cases.periods import capacities
 from cournet.cases.sheets.workbook import is_workbook
 from cournet.cases.sheets.write import write_csv, write_workbook
 from cournet.models.case import Case
@@ -191,7 +192,7 @@ def _calibrated(
         demand = "Demand is the network's own bids; there is no fixed load to calibrate."
     assumed += [demand, "The price floor is 0."]
     case = market.make_market(case, draft.source, firm_of, elasticity, reference)
-    sizes = market.capacities(case)
+    sizes = capacities(case)
     for firm in sorted(case.firms, key=lambda firm: (len(firm), firm)):
         units = [unit.name for unit in case.units if unit.firm == firm]
         owned = listing(f"Firm {firm} has {sum(sizes[unit] for unit in units):,.6g} MW", units)

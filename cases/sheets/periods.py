@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
-from cournet.cases.fields import fields_of, table_models
+from cournet.cases.fields import NAME_KEYS, fields_of, table_models
 from cournet.cases.sheets.cells import Cell, Grid, Unreadable
 from cournet.cases.sheets.delimited import HEADER_ROWS
 from cournet.cases.sheets.grid import REMARKS, Known, Sheet, fold, spellings
@@ -16,7 +16,6 @@ from cournet.models.case.periods import PERIOD
 from cournet.models.errors import InputError, RowError
 
 _OWN = {"name": "name", "period": "name", "hours": "hours"}
-_NAMES = ("name", "firm", "bus", "from", "to", "unit", "line", "label", "description")
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?").fullmatch
 
 
@@ -78,7 +77,7 @@ def _records(sheet: Sheet, places: dict[str, int]) -> Iterator[dict[str, Any]]:
     """Most cells are plain numbers, which are read without making a Cell of each."""
     grid = sheet.grid
     layout = [
-        (key, sheet.header[place].column, key.rpartition(".")[2] in _NAMES and not key.startswith("observed."))
+        (key, sheet.header[place].column, key.rpartition(".")[2] in NAME_KEYS and not key.startswith("observed."))
         for key, place in places.items()
     ]
     points = grid.decimal_mark == "."

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 
 from cournet.cases.period_columns import columns_of
-from cournet.cases.periods import period_values
+from cournet.cases.periods import capacities
 from cournet.models.case import Case
 from cournet.models.errors import InputError
 from cournet.studies.mergers.deal import Deal, Names, owned_units
@@ -39,12 +39,12 @@ def lots_of(case: Case, deal: Deal, stations: bool, groups: Iterable[Names]) -> 
     for row, unit in enumerate(case.units):
         if unit.firm in deal.firms:
             grouped.setdefault(lot_of.get(unit.name, (unit.firm, unit.bus) if stations else unit.name), []).append(row)
-    sizes = period_values(case, "unit.*.capacity").max(axis=0) if case.periods else [u.capacity for u in case.units]
+    sizes = list(capacities(case).values())
     kinds: dict[Hashable, int] = {}
     lots = [
         Lot(
             tuple(case.units[row].name for row in rows),
-            math.fsum(max(float(sizes[row]), 0.0) for row in rows),
+            math.fsum(max(sizes[row], 0.0) for row in rows),
             kinds.setdefault(tuple(sorted(_description(case, row) for row in rows)), len(kinds)),
         )
         for rows in grouped.values()

@@ -11,6 +11,7 @@ from numbers import Real
 from typing import Any
 
 from cournet.cases.changes import modify, split_assignment
+from cournet.cases.fields import NAME_KEYS
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError
 from cournet.solvers.options import Options
@@ -28,7 +29,7 @@ BEHAVIOUR = "behaviour"
 Vary = Mapping[str, Any] | Iterable[str] | str
 """Paths with their values, or "PATH=VALUES" texts. Values as text are FROM:TO:COUNT, or A,B,C, or a list of both."""
 
-_NAME_KEYS = frozenset({"name", "firm", "bus", "from", "to", "unit", "description", LABEL, BEHAVIOUR})
+_NAME_KEYS = NAME_KEYS | {LABEL, BEHAVIOUR}
 _TRIAL_POINTS = 20
 
 

@@ -162,6 +162,12 @@ def test_a_file_beyond_the_limit_is_refused(tmp_path, name):
         (cournet.import_case if name == "big.m" else cournet.load_case)(tmp_path / name)
 
 
+def test_a_psse_file_is_sent_to_import(tmp_path):
+    (tmp_path / "grid.raw").write_text("0, 100.0, 33\n")
+    with pytest.raises(InputError, match="run `cournet import"):
+        cournet.load_case(tmp_path / "grid.raw")
+
+
 def test_too_many_buses_are_refused_before_any_is_checked(tmp_path):
     (tmp_path / "big.m").write_text("mpc.bus = [\n" + "x;\n" * (MAX_BUSES + 1) + "];")
     (tmp_path / "big.toml").write_text("\n[[bus]]" * (MAX_BUSES + 1))

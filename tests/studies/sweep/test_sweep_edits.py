@@ -77,3 +77,12 @@ def test_the_record_may_lie_on_a_windows_share(tmp_path, monkeypatch):
     with pytest.raises(cournet.InputError, match="no such file"):
         cournet.load_sweep(tmp_path / "missing.sweep")
     assert not (tmp_path / "missing.sweep").exists()
+
+
+def test_a_warning_points_at_the_callers_line(tmp_path):
+    out = tmp_path / "t.csv"
+    cournet.sweep("two-node", {"carbon_price": [0]}, out=out, jobs=1)
+    edit(out)
+    with pytest.warns(UserWarning, match="had been edited") as caught:
+        cournet.sweep("two-node", {"carbon_price": [0]}, out=out, jobs=1)
+    assert caught[0].filename == __file__
