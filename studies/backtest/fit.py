@@ -65,7 +65,7 @@ def calibrate(
     The fitted case, which is the result's `fitted_case`, is then scored on `periods`: by default all the others.
     """
     case, parameters = simulate.with_prices(case), read_parameters(fit)
-    options = simulate.solving_options(locals(), case.has_losses)
+    options = simulate.solving_options(locals())
     training, rows = simulate.split(case, () if train is None else train, periods, test_sample)
     seen, run = training_sample(case, training, sample), Run(jobs=jobs, scheduler=scheduler, progress=progress)
     with running() as budget:

@@ -51,7 +51,7 @@ def backtest(
     `time_limit` is for each period.
     """
     case = simulate.with_prices(case)
-    options = simulate.solving_options(locals(), case.has_losses)
+    options = simulate.solving_options(locals())
     training, rows = simulate.split(case, train, periods, sample)
     run = Run(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)
     return replace(scored(case, rows, training, options, run), definition=simulate.solvable(case, rows).to_dict())

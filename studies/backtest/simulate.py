@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cournet.cases.periods import Selection, has_periods, observed, positions
+from cournet.cases.periods import Selection, has_periods, observed, period_values, positions
 from cournet.models.case import Case
 from cournet.models.case.schema import GameCase, require_case
 from cournet.models.errors import InputError, require_whole
@@ -72,12 +72,13 @@ def solvable(case: Case, rows: Sequence[int]) -> Case:
     return case if case.reservoirs else part_of(case, rows)
 
 
-def solving_options(arguments: Mapping[str, Any] | None = None, losses: bool = False) -> dict[str, Any]:
+def solving_options(arguments: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The checked options of `solve`: the lowest equilibrium, mixed if need be, to a gap that is soon reached.
 
-    `arguments` are a study's own. With `losses` only pure equilibria can be sought.
+    `arguments` are a study's own. Where lines have losses, only pure equilibria can be sought.
     """
-    given = {name: (arguments or {}).get(name) for name in _OPTIONS}
+    given, case = {name: (arguments or {}).get(name) for name in _OPTIONS}, (arguments or {}).get("case")
+    losses = case is not None and bool(case.lines) and bool(period_values(case, "line.*.loss").any())
     defaults: dict[str, Any] = {"time_limit": DEFAULT_SECONDS}
     if given.get("behaviour") in (None, "cournot"):
         defaults |= {"select": "lowest", "mixed": not losses, "gap": BACKTEST_GAP}

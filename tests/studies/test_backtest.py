@@ -57,10 +57,14 @@ def test_scores_are_those_of_the_closed_form():
     assert result.frame()["observed", "hub"].tolist() == pytest.approx(seen)
 
 
-def test_a_case_with_losses_is_scored_at_its_pure_equilibrium():
+@pytest.mark.parametrize("by_period", [False, True])
+def test_a_case_with_losses_is_scored_at_its_pure_equilibrium(by_period):
     """The lossy line leads to an empty bus, so it carries nothing and the closed form holds."""
     buses = [{"name": "hub", "demand": 100, "demand_slope": 1}, {"name": "spur"}]
     case = duopoly(cournot(), bus=buses, line=[{"from": "hub", "to": "spur", "capacity": 10, "loss": 1e-4}])
+    if by_period:
+        data = cournet.modify(case, ["line.*.loss=0"]).to_dict()
+        case = cournet.parse_case(data | {"period": [row | {"line.*.loss": 1e-4} for row in data["period"]]})
     result = backtest(case, periods="1:1", jobs=1)
     assert result.within_gap == 1
     assert result.models["cournot"].mean_price == pytest.approx(cournot()[0], rel=1e-3)
