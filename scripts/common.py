@@ -1,4 +1,4 @@
-"""The arguments that several commands take, and the way they all end."""
+"""How a command hands its options to a public function, and the way they all end."""
 
 import inspect
 import json
@@ -10,14 +10,13 @@ from contextlib import contextmanager, redirect_stdout
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
 import cournet
 from cournet.cases.files import check_folder, read_text, write_text
 from cournet.models.errors import InputError
-from cournet.scripts import completion
 from cournet.scripts.terminal import ProgressLines, reader_may_leave, show
 
 if TYPE_CHECKING:
@@ -25,72 +24,7 @@ if TYPE_CHECKING:
     from cournet.solvers.response.response import Extend
     from cournet.solvers.results.base import Result
 
-_NOT_PASSED = ("case", "changes", "as_json", "out", "full")
-
-
-def _choice(option: str, words: str) -> Any:
-    return typer.Option(metavar="NAME", help=words, autocompletion=completion.choices(option))
-
-
-CaseArg = Annotated[
-    str,
-    typer.Argument(
-        metavar="CASE", help="A case file, a folder of tables, or a shipped case.", autocompletion=completion.cases
-    ),
-]
-SetOpt = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="PATH=VALUE", help="Change the case: carbon_price=26, 'bus.*.demand*=1.1'."),
-]
-JsonOpt = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-OutOpt = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Also save the result, as JSON.")]
-FullOpt = Annotated[bool, typer.Option("--full", help="Print every row of long tables.")]
-ToleranceOpt = Annotated[
-    float | None, typer.Option(help="The gain allowed to a firm, as a share of its stake.", show_default="1e-6")
-]
-GapOpt = Annotated[
-    float | None,
-    typer.Option(metavar="SHARE", help="Stop once no gain can exceed this share of the largest profit, such as 0.001."),
-]
-SelectOpt = Annotated[str | None, _choice("select", "Seek the equilibrium with the lowest or highest mean price.")]
-JobsOpt = Annotated[int | None, typer.Option(help="How many processes may work at once.")]
-PeriodsOpt = Annotated[
-    str | None, typer.Option(metavar="FIRST:LAST", help="Only these periods: positions from 1, names or dates.")
-]
-SchedulerOpt = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-TimeLimitOpt = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best so far. With periods: for each.")
-]
-SeedOpt = Annotated[int, typer.Option(help="Seed of the random starts.")]
-EngineOpt = Annotated[str, _choice("engine", "Best-response engine: auto, regions, reduced, mip, pyomo or nlp.")]
-SolverOpt = Annotated[str | None, _choice("solver", "Solver of the mip and pyomo engines: highs, scip or gurobi.")]
-ExtendOpt = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE.py", help="Run this file, whose extend(model, firm) restricts each firm's outputs."),
-]
-MethodOpt = Annotated[str, _choice("method", "auto, sequential, diagonalization, all-kkt or candidates.")]
-BehaviourOpt = Annotated[
-    str,
-    _choice(
-        "behaviour", "cournot, competitive, fixed-flows, fixed-premia, fixed-state, critical, bilateral or arbitrage."
-    ),
-]
-AllOpt = Annotated[bool, typer.Option("--all", help="Find every pure equilibrium, or prove that there is none.")]
-MixedOpt = Annotated[bool, typer.Option("--mixed", help="Find a mixed equilibrium if no pure one turns up.")]
-StartOpt = Annotated[Path | None, typer.Option(metavar="PROFILE", help="Start the search here.")]
-StartsOpt = Annotated[int | None, typer.Option(help="How many starting points to try.")]
-RoundsOpt = Annotated[int | None, typer.Option(help="The most rounds of best responses from one start.")]
-DampingOpt = Annotated[
-    float | None, typer.Option(help="The share of the old outputs that diagonalization keeps.", show_default="0.5")
-]
-GainsOpt = Annotated[
-    bool | None,
-    typer.Option("--gains/--no-gains", help="Under another behaviour, work out what a rational firm would gain."),
-]
-WeightOpt = Annotated[
-    list[str] | None,
-    typer.Option("--weight", metavar="FIRM:REGIME=W", help="For critical: a firm's weight on a regime, as B:none=2."),
-]
+_NOT_PASSED = ("case", "shared", "changes", "as_json", "out", "full")
 
 
 def parse_weights(texts: list[str] | None) -> dict[str, dict[str, float]] | None:
@@ -142,7 +76,8 @@ def keywords(arguments: Mapping[str, Any], *own: str) -> dict[str, Any]:
     """A command's options, less its `own`, as the keywords of its function, which have the same names."""
     readers: dict[str, Any] = {"extend": load_extend, "weights": parse_weights}
     readers["start"] = lambda path: cournet.load_profile(path)
-    passed = {name: value for name, value in arguments.items() if name not in (*_NOT_PASSED, *own)}
+    given = {**arguments, **arguments.get("shared", {})}
+    passed = {name: value for name, value in given.items() if name not in (*_NOT_PASSED, *own)}
     return passed | {name: read(passed[name]) for name, read in readers.items() if passed.get(name)}
 
 
@@ -152,7 +87,8 @@ def run(function: Callable[..., "Result"], arguments: Mapping[str, Any], resumes
     With periods and --out, a function that can resume keeps the finished ones in a record until the result is saved.
     It does not under --extend, since it could not tell that the code had changed.
     """
-    case, out = cournet.load_case(arguments["case"], arguments["changes"] or ()), arguments["out"]
+    shared = arguments["shared"]
+    case, out = cournet.load_case(arguments["case"], shared["changes"] or ()), shared["out"]
     options: dict[str, Any] = keywords(arguments) | read | {"progress": ProgressLines()}
     if getattr(case, "periods", None) and case.game == "cournot" and "resume" in inspect.signature(function).parameters:
         if resumes and out is not None and options.get("extend") is None:
@@ -160,7 +96,7 @@ def run(function: Callable[..., "Result"], arguments: Mapping[str, Any], resumes
         # Periods that reservoirs link are one computation, so there is no count of them for a bar to show.
         if not getattr(case, "reservoirs", None):
             options["progress"] = True
-    finish(partial(function, case, **options), arguments["as_json"], out, arguments["full"], options.get("resume"))
+    finish(partial(function, case, **options), shared["as_json"], out, shared["full"], options.get("resume"))
 
 
 @contextmanager

@@ -1,28 +1,16 @@
 """The `compare` command."""
 
+from typing import Any
+
 import typer
 
 import cournet
 from cournet.scripts import common as arg
+from cournet.scripts.options import RESULT, SOLVING, CaseArg, taking
 
 
-def compare(
-    case: arg.CaseArg,
-    engine: arg.EngineOpt = "auto",
-    weights: arg.WeightOpt = None,
-    gains: arg.GainsOpt = None,
-    changes: arg.SetOpt = None,
-    periods: arg.PeriodsOpt = None,
-    jobs: arg.JobsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
-    tolerance: arg.ToleranceOpt = None,
-    time_limit: arg.TimeLimitOpt = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
-) -> None:
+@taking("engine weights gains changes periods jobs scheduler", SOLVING, RESULT)
+def compare(case: CaseArg, **shared: Any) -> None:
     """Set every model of firm behaviour beside full rationality."""
     arg.run(cournet.compare, locals())
 

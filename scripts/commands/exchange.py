@@ -11,6 +11,7 @@ import cournet
 from cournet.cases.files import check_folder
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
+from cournet.scripts.options import CaseArg, JsonOpt, SetOpt
 from cournet.scripts.terminal import ProgressLines
 
 if TYPE_CHECKING:
@@ -60,8 +61,8 @@ def import_network(
     scenarios: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="PyPSA: also write a row for each snapshot, for `sweep`.")
     ] = None,
-    changes: arg.SetOpt = None,
-    as_json: arg.JsonOpt = False,
+    changes: SetOpt = None,
+    as_json: JsonOpt = False,
 ) -> None:
     """Turn a grid file into a case, and say what was read, assumed and left out."""
     options = arg.keywords(locals(), "file")
@@ -82,7 +83,7 @@ def import_network(
     arg.show_account(reports[0], {"case": case.name, "status": "imported", "out": out}, last, as_json)
 
 
-def export(case: arg.CaseArg, out: CaseOutOpt, changes: arg.SetOpt = None, as_json: arg.JsonOpt = False) -> None:
+def export(case: CaseArg, out: CaseOutOpt, changes: SetOpt = None, as_json: JsonOpt = False) -> None:
     """Write any case as TOML, as a workbook or as a folder of CSV files."""
     loaded = cournet.load_case(case, changes or ())
     cournet.export_case(loaded, out)

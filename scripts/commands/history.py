@@ -3,7 +3,7 @@
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ import cournet
 from cournet.cases.files import read_text
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
+from cournet.scripts.options import RESULT, CaseArg, JsonOpt, SetOpt, taking
 from cournet.scripts.terminal import ProgressLines
 
 if TYPE_CHECKING:
@@ -36,8 +37,8 @@ def assemble(
         Path | None, typer.Option(metavar="FOLDER", help="Where the files are.", show_default="beside the recipe")
     ] = None,
     show: Annotated[bool, typer.Option("--show", help="Print the recipe, to start your own from.")] = False,
-    changes: arg.SetOpt = None,
-    as_json: arg.JsonOpt = False,
+    changes: SetOpt = None,
+    as_json: JsonOpt = False,
 ) -> None:
     """Build a case with periods from a plant list, an owner list and time series, as a recipe describes them."""
     from cournet.cases.assemble.recipe import recipe_path
@@ -57,8 +58,9 @@ def assemble(
     arg.show_account(reports[0], {"case": case.name, "status": "assembled", "out": out}, last, as_json)
 
 
+@taking("changes tolerance seed jobs scheduler", RESULT)
 def backtest(
-    case: arg.CaseArg,
+    case: CaseArg,
     periods: ScoredOpt = None,
     train: Annotated[
         str | None, typer.Option(metavar="FIRST:LAST", help="The periods from which to make a naive forecast.")
@@ -67,22 +69,16 @@ def backtest(
     behaviour: BehaviourOpt = "cournot",
     select: SelectOpt = None,
     gap: GapOpt = None,
-    changes: arg.SetOpt = None,
-    tolerance: arg.ToleranceOpt = None,
     time_limit: TimeLimitOpt = None,
-    seed: arg.SeedOpt = 0,
-    jobs: arg.JobsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Set the competitive and the Cournot prices, and outputs by firm, beside those that were observed."""
     arg.run(cournet.backtest, locals())
 
 
+@taking("changes tolerance seed jobs scheduler as_json full")
 def calibrate(
-    case: arg.CaseArg,
+    case: CaseArg,
     fit: Annotated[
         list[str],
         typer.Option(metavar="PATH=LOW:HIGH", help="'contract.*.quantity*=0.4:1.2', or elasticity@90=0.05:0.5."),
@@ -99,14 +95,8 @@ def calibrate(
     behaviour: BehaviourOpt = "cournot",
     select: SelectOpt = None,
     gap: GapOpt = None,
-    changes: arg.SetOpt = None,
-    tolerance: arg.ToleranceOpt = None,
     time_limit: TimeLimitOpt = None,
-    seed: arg.SeedOpt = 0,
-    jobs: arg.JobsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
-    as_json: arg.JsonOpt = False,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Fit parameters to the prices of some periods, and report the errors on the others beside a naive forecast's."""
     options = arg.keywords(locals(), "result")
@@ -114,7 +104,7 @@ def calibrate(
         arg.check_case_out(out)
         if os.path.realpath(out) == os.path.realpath(case):
             raise InputError(f"{out}: this is the case being fitted; write the fitted one to another file")
-    market = cournet.load_case(case, changes or ())
+    market = cournet.load_case(case, shared["changes"] or ())
 
     def work() -> "Calibration":
         found = cournet.calibrate(market, progress=ProgressLines(), **options)
@@ -127,7 +117,7 @@ def calibrate(
         print(f"Wrote the fitted case to {out}.", file=sys.stderr)
         return found
 
-    arg.finish(work, as_json, result, full)
+    arg.finish(work, shared["as_json"], result, shared["full"])
 
 
 def register(app: typer.Typer) -> None:

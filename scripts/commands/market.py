@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ import cournet
 from cournet.cases.files import read_text, write_text
 from cournet.scripts import common as arg
 from cournet.scripts import completion
+from cournet.scripts.options import RESULT, SEARCH, SOLVING, CaseArg, JsonOpt, taking
 from cournet.scripts.terminal import show_tables
 
 AtOpt = typer.Option("--at", metavar="PROFILE", help="The strategic units' outputs: a result, or a table.")
@@ -19,7 +20,7 @@ def cases(
     name: Annotated[
         str | None, typer.Argument(help="Print this case, to start your own from.", autocompletion=completion.cases)
     ] = None,
-    as_json: arg.JsonOpt = False,
+    as_json: JsonOpt = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save it rather than print it.")] = None,
 ) -> None:
     """List the shipped cases, or print one."""
@@ -42,97 +43,35 @@ def cases(
         write_text(out, text)
 
 
-def dispatch(
-    case: arg.CaseArg,
-    output: Annotated[Path | None, AtOpt] = None,
-    changes: arg.SetOpt = None,
-    periods: arg.PeriodsOpt = None,
-    jobs: arg.JobsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
-    tolerance: arg.ToleranceOpt = None,
-    time_limit: arg.TimeLimitOpt = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
-) -> None:
+@taking("changes periods jobs scheduler", SOLVING, RESULT)
+def dispatch(case: CaseArg, output: Annotated[Path | None, AtOpt] = None, **shared: Any) -> None:
     """Clear the market. Without --at, every unit offers at cost."""
     arg.run(cournet.dispatch, locals(), output=output and cournet.load_profile(output))
 
 
+@taking("engine extend changes periods gap jobs", SOLVING, RESULT)
 def best_response(
-    case: arg.CaseArg,
+    case: CaseArg,
     firm: Annotated[str, typer.Option(help="The firm that responds.")],
     output: Annotated[Path, AtOpt],
-    engine: arg.EngineOpt = "auto",
-    extend: arg.ExtendOpt = None,
-    changes: arg.SetOpt = None,
-    periods: arg.PeriodsOpt = None,
-    gap: arg.GapOpt = None,
-    jobs: arg.JobsOpt = None,
-    tolerance: arg.ToleranceOpt = None,
-    time_limit: arg.TimeLimitOpt = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Find a firm's globally best outputs, given its rivals'."""
     arg.run(cournet.best_response, locals(), output=cournet.load_profile(output))
 
 
+@taking("engine extend changes periods scheduler gap jobs", SOLVING, RESULT)
 def verify(
-    case: arg.CaseArg,
+    case: CaseArg,
     output: Annotated[Path, typer.Argument(metavar="PROFILE", help="Outputs to check, pure or mixed.")],
-    engine: arg.EngineOpt = "auto",
-    extend: arg.ExtendOpt = None,
-    changes: arg.SetOpt = None,
-    periods: arg.PeriodsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
-    gap: arg.GapOpt = None,
-    jobs: arg.JobsOpt = None,
-    tolerance: arg.ToleranceOpt = None,
-    time_limit: arg.TimeLimitOpt = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Prove or refute that a profile is an equilibrium."""
     arg.run(cournet.verify, locals(), output=cournet.load_profile(output, mixed=True))
 
 
-def solve(
-    case: arg.CaseArg,
-    method: arg.MethodOpt = "auto",
-    engine: arg.EngineOpt = "auto",
-    extend: arg.ExtendOpt = None,
-    behaviour: arg.BehaviourOpt = "cournot",
-    all: arg.AllOpt = False,
-    mixed: arg.MixedOpt = False,
-    start: arg.StartOpt = None,
-    starts: arg.StartsOpt = None,
-    rounds: arg.RoundsOpt = None,
-    damping: arg.DampingOpt = None,
-    weights: arg.WeightOpt = None,
-    gains: arg.GainsOpt = None,
-    select: arg.SelectOpt = None,
-    changes: arg.SetOpt = None,
-    periods: arg.PeriodsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
-    gap: arg.GapOpt = None,
-    jobs: arg.JobsOpt = None,
-    tolerance: arg.ToleranceOpt = None,
-    time_limit: arg.TimeLimitOpt = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
-) -> None:
+@taking(SEARCH, "changes periods scheduler gap jobs", SOLVING, RESULT)
+def solve(case: CaseArg, **shared: Any) -> None:
     """Find an equilibrium and certify it."""
     arg.run(cournet.solve, locals())
 

@@ -1,16 +1,18 @@
 """The commands of transmission planning."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import cournet
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
+from cournet.scripts.options import RESULT, SOLVING, CaseArg, taking
 
 
+@taking("engine changes", SOLVING, RESULT)
 def capacity_set(
-    case: arg.CaseArg,
+    case: CaseArg,
     line: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Once for that line's intervals, twice for a map.")
     ] = None,
@@ -21,24 +23,18 @@ def capacity_set(
         int | None, typer.Option(help="Even points along each line.", show_default="41, or 25 in a map")
     ] = None,
     up_to: Annotated[float | None, typer.Option(metavar="MW", help="Where the even points end.")] = None,
-    engine: arg.EngineOpt = "auto",
-    changes: arg.SetOpt = None,
     tolerance: Annotated[
         float | None, typer.Option(help="The gain allowed, as a share of each firm's stake.", show_default="1e-9")
     ] = None,
-    time_limit: arg.TimeLimitOpt = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Find the line capacities that keep a market competitive."""
     arg.run(cournet.capacity_set, locals())
 
 
+@taking("engine changes", SOLVING, RESULT)
 def expand(
-    case: arg.CaseArg,
+    case: CaseArg,
     periods: Annotated[int | None, typer.Option(help="How many periods, today's included.", show_default="1")] = None,
     growth: Annotated[
         list[str] | None,
@@ -56,22 +52,15 @@ def expand(
     gap: Annotated[
         float | None, typer.Option(help="Stop within this share of the least cost.", show_default="1e-6")
     ] = None,
-    engine: arg.EngineOpt = "auto",
-    changes: arg.SetOpt = None,
-    tolerance: arg.ToleranceOpt = None,
-    time_limit: arg.TimeLimitOpt = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Plan the cheapest expansion that keeps a market competitive as demand grows."""
     arg.run(cournet.expand, locals(), growth=_growth(growth))
 
 
+@taking("changes", SOLVING, RESULT)
 def invest(
-    case: arg.CaseArg,
+    case: CaseArg,
     line: Annotated[str | None, typer.Option(metavar="NAME", help="The line to enlarge.")] = None,
     cost: Annotated[float | None, typer.Option(help="Of each MW, for the time that the market covers.")] = None,
     cost_quadratic: Annotated[
@@ -89,16 +78,10 @@ def invest(
     susceptance: Annotated[
         str | None, typer.Option(help="From the impedance table: series, X/(R^2+X^2), or reactance, 1/X.")
     ] = None,
-    changes: arg.SetOpt = None,
     tolerance: Annotated[
         float | None, typer.Option(help="Of the checks, as a share of the welfare at stake.", show_default="1e-6")
     ] = None,
-    time_limit: arg.TimeLimitOpt = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Compare how much of a line a planner, merchants, coalitions and an auction would build."""
     arg.run(cournet.invest, locals(), coalitions=_coalitions(coalitions))

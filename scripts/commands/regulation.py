@@ -6,6 +6,7 @@ import typer
 
 import cournet
 from cournet.scripts import common as arg
+from cournet.scripts.options import RESULT, CaseArg, taking
 
 Number = float | None
 
@@ -21,8 +22,9 @@ FactorOpt = Annotated[Number, _threshold("In that test, the least relief that a 
 PriceOpt = Annotated[Number, _threshold("In that test, the most that relief may cost, as a multiple.", "1.5")]
 
 
+@taking("select engine starts changes periods tolerance gap solver seed jobs scheduler", RESULT, select="lowest")
 def merger(
-    case: arg.CaseArg,
+    case: CaseArg,
     firms: Annotated[str, typer.Option(metavar="A,B", help="The firms that merge.")],
     divest: Annotated[str | None, typer.Option(metavar="UNIT,...", help="Units that the merged firm sells.")] = None,
     buyer: Annotated[str | None, typer.Option(metavar="FIRM", help="Who buys them.", show_default="a new firm")] = None,
@@ -34,7 +36,6 @@ def merger(
     ] = None,
     max_remedies: Annotated[int | None, typer.Option(help="Stop at this many remedies.", show_default="20")] = None,
     forward_bus: Annotated[str | None, typer.Option(metavar="BUS", help="Where a forward sale is settled.")] = None,
-    select: arg.SelectOpt = "lowest",
     hhi_threshold: HhiOpt = None,
     hhi_change: Annotated[Number, _threshold("A merger that adds more than this to HHI may fail.", "100")] = None,
     share_threshold: Annotated[Number, _threshold("A merged firm above this per cent is large.", "30")] = None,
@@ -42,29 +43,18 @@ def merger(
     tps_threshold: TpsOpt = None,
     tps_factor: FactorOpt = None,
     tps_price: PriceOpt = None,
-    engine: arg.EngineOpt = "auto",
-    starts: arg.StartsOpt = None,
-    changes: arg.SetOpt = None,
-    periods: arg.PeriodsOpt = None,
-    tolerance: arg.ToleranceOpt = None,
-    gap: arg.GapOpt = None,
     time_limit: Annotated[
         Number, typer.Option(metavar="SECONDS", help="For the whole study.", show_default="with --remedy, 60 a period")
     ] = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    jobs: arg.JobsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Work out what a merger does to prices, and the least that undoes it."""
     arg.run(cournet.merger, locals())
 
 
+@taking("engine changes periods tolerance gap solver seed jobs scheduler", RESULT)
 def screen(
-    case: arg.CaseArg,
+    case: CaseArg,
     rsi_threshold: RsiOpt = None,
     hhi_threshold: HhiOpt = None,
     tps_threshold: TpsOpt = None,
@@ -72,19 +62,8 @@ def screen(
     tps_price: PriceOpt = None,
     gap_margin: Annotated[Number, _threshold("In the output gap, how far price must exceed cost.", "0")] = None,
     min_gain: Annotated[Number, _threshold("A gain an hour of no more than this counts as none.", "0")] = None,
-    engine: arg.EngineOpt = "auto",
-    changes: arg.SetOpt = None,
-    periods: arg.PeriodsOpt = None,
-    tolerance: arg.ToleranceOpt = None,
-    gap: arg.GapOpt = None,
     time_limit: Annotated[Number, typer.Option(metavar="SECONDS", help="For the whole study.")] = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    jobs: arg.JobsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
-    as_json: arg.JsonOpt = False,
-    out: arg.OutOpt = None,
-    full: arg.FullOpt = False,
+    **shared: Any,
 ) -> None:
     """Screen each firm for market power, beside a proof of what it can gain."""
     arg.run(cournet.screen, locals(), resumes=time_limit is None)

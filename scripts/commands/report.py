@@ -9,6 +9,7 @@ import typer
 from cournet.cases.files import check_folder, trying
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
+from cournet.scripts.options import JsonOpt
 
 
 def report(
@@ -25,7 +26,7 @@ def report(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For tracing profit and reaction curves.", show_default="30")
     ] = None,
-    as_json: arg.JsonOpt = False,
+    as_json: JsonOpt = False,
 ) -> None:
     """Draw a result or a sweep, on one self-contained page."""
     from cournet.studies.report import page

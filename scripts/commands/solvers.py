@@ -6,10 +6,11 @@ import typer
 
 import cournet
 from cournet.scripts import common as arg
+from cournet.scripts.options import JsonOpt
 from cournet.scripts.terminal import show_tables
 
 
-def solvers(as_json: arg.JsonOpt = False) -> None:
+def solvers(as_json: JsonOpt = False) -> None:
     """List the solvers that were found, their versions, and how to get the rest."""
     from cournet.solvers.results.base import plain
     from cournet.solvers.results.table import Cell, Table

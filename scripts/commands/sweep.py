@@ -4,13 +4,14 @@ import json
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import cournet
 from cournet.models.errors import InputError
 from cournet.scripts import common as arg
+from cournet.scripts.options import SEARCH, SOLVING, CaseArg, taking
 
 if TYPE_CHECKING:
     from cournet.studies.runs.progress import Tally
@@ -26,36 +27,18 @@ TableOpt = Annotated[Path, typer.Option("--out", metavar="FILE", help="The table
 JobsOpt = Annotated[int | None, typer.Option(help="Points to solve at once.", show_default="every core")]
 
 
+@taking("scheduler", SEARCH, "changes periods gap", SOLVING, "as_json")
 def sweep(
-    case: arg.CaseArg,
+    case: CaseArg,
     out: TableOpt,
     vary: VaryOpt = None,
     scenarios: ScenariosOpt = None,
     jobs: JobsOpt = None,
-    scheduler: arg.SchedulerOpt = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard what --out holds, and start again.")] = False,
     retry: Annotated[bool, typer.Option("--retry", help="Solve again the points that failed or timed out.")] = False,
-    method: arg.MethodOpt = "auto",
-    engine: arg.EngineOpt = "auto",
     extend: Annotated[Path | None, typer.Option(hidden=True)] = None,
-    behaviour: arg.BehaviourOpt = "cournot",
-    all: arg.AllOpt = False,
-    mixed: arg.MixedOpt = False,
-    start: arg.StartOpt = None,
-    starts: arg.StartsOpt = None,
-    rounds: arg.RoundsOpt = None,
-    damping: arg.DampingOpt = None,
-    weights: arg.WeightOpt = None,
-    gains: arg.GainsOpt = None,
-    select: arg.SelectOpt = None,
-    changes: arg.SetOpt = None,
-    periods: arg.PeriodsOpt = None,
-    gap: arg.GapOpt = None,
-    tolerance: arg.ToleranceOpt = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each point.")] = None,
-    solver: arg.SolverOpt = None,
-    seed: arg.SeedOpt = 0,
-    as_json: arg.JsonOpt = False,
+    **shared: Any,
 ) -> None:
     """Solve a case over a grid of values or a table of scenarios. The same command resumes after a kill."""
     from cournet.solvers.options import Options
@@ -68,12 +51,16 @@ def sweep(
             "Run `cournet solve --extend` with --set for each point, or call cournet.solve(case, extend=...) in a loop"
         )
     started, options = time.monotonic(), Options.among(arg.keywords(locals(), "jobs")).changed()
-    job, grid = prepare(cournet.load_case(case, changes or ()), vary or (), scenarios, options, periods)
+    job, grid = prepare(
+        cournet.load_case(case, shared["changes"] or ()), vary or (), scenarios, options, shared["periods"]
+    )
     with watcher(True) as watch:
-        settings = Settings(out=out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, retry=retry, watch=watch)
+        settings = Settings(
+            out=out, jobs=jobs, scheduler=shared["scheduler"], overwrite=overwrite, retry=retry, watch=watch
+        )
         with swept(job, grid, settings) as (tally, _):
             seconds = time.monotonic() - started
-    _print_summary(job.case.name, tally, out, seconds, as_json)
+    _print_summary(job.case.name, tally, out, seconds, shared["as_json"])
     if tally.interrupted:
         raise KeyboardInterrupt
 
