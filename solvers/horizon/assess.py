@@ -44,11 +44,15 @@ class Assessment:
         return len(self.clearings) == len(self.markets)
 
     @property
+    def sound(self) -> bool:
+        """Whether every period's dispatch is proved. If not, its profits can neither certify nor refute."""
+        return self.cleared and all(clearing.proved for clearing in self.clearings)
+
+    @property
     def gains(self) -> Floats:
         """Each player's proved gain; inf where there is no finite bound."""
-        sound = self.cleared and all(clearing.proved for clearing in self.clearings)
         bounds = np.full(len(self.profits), math.inf)
-        for player, response in self.responses.items() if sound else ():
+        for player, response in self.responses.items() if self.sound else ():
             bounds[player] = response.bound
         return np.where(bounds - self.profits >= -self.allowed, np.maximum(bounds - self.profits, 0), math.inf)
 
@@ -59,7 +63,7 @@ class Assessment:
     def deviators(self) -> list[int]:
         """The players with a profitable deviation, the largest gain first."""
         gaining = (player for player in self.responses if self.found_gain(player) > self.allowed[player])
-        return sorted(gaining, key=self.found_gain, reverse=True)
+        return sorted(gaining, key=self.found_gain, reverse=True) if self.sound else []
 
     @property
     def pivotal(self) -> list[int]:

@@ -1,5 +1,6 @@
 """Reference values, the proof against SCIP and brute force, and the reservoirs' physics."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,7 +12,7 @@ from cournet.solvers.budget import Budget
 from cournet.solvers.horizon import response
 from cournet.solvers.horizon.assess import Judge
 from cournet.solvers.response.select import engine_for
-from cournet.studies.periods.reservoirs.schedules import horizon_of
+from cournet.studies.periods.reservoirs.schedules import completed, horizon_of
 from support.reservoirs import awkward_market, battery, by_scip, kinked, one_bus, random_market
 
 
@@ -50,6 +51,14 @@ def test_profit_that_is_not_concave_needs_branching():
     even = cournet.verify(case, {"H": 35})
     assert even.status == "refuted" and even.profit["M"] == approx(2800) and even.gain["M"] == approx(225, abs=1e-2)
     assert cournet.verify(case, even.deviation["M"].output).status == "equilibrium"
+
+
+def test_a_dispatch_that_is_not_proved_refutes_nothing():
+    horizon = horizon_of(kinked())
+    judge = Judge(horizon, engine_for(horizon.require_game()), 1e-6)
+    found = judge.assess(judge.view(completed(horizon, {"H": 35}, None, Budget())), Budget())
+    unproved = replace(found, clearings=[replace(clearing, proved=False) for clearing in found.clearings])
+    assert (found.status, unproved.status) == ("refuted", "undecided")
 
 
 def test_a_gap_that_water_values_leave_is_approximate(monkeypatch):
