@@ -73,6 +73,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     check_case_size(str(path), buses=text.count("\n[[bus]]"), rows=text.count("{") + text.count("[["))
     _check_period_count(path, text)
+    return parse_toml(path, text)
+
+
+def parse_toml(path: Path, text: str) -> dict[str, Any]:
     if _DEEP_KEY.search(text):
         raise InputError(f"{path}: not a case: a key has too many dotted parts")
     try:

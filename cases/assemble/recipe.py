@@ -1,6 +1,5 @@
 """What a recipe may say. It names files and columns, and holds no code; docs/assemble.md lists every key."""
 
-import tomllib
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
@@ -10,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from cournet.cases.fields import fields_of, table_models
 from cournet.cases.files import PathLike, name_from, read_text
-from cournet.cases.load import SHIPPED
+from cournet.cases.load import SHIPPED, parse_toml
 from cournet.models.case import Case
 from cournet.models.case.schema import Name, NonNegative, Number, Positive, Row
 from cournet.models.errors import InputError, suggestion
@@ -160,27 +159,17 @@ class Recipe(Row):
         return [value] if isinstance(value, dict) else value
 
 
-def recipe_names() -> list[str]:
-    """The names of the shipped recipes."""
-    return sorted(path.stem for path in SHIPPED.glob(f"*{RECIPE_SUFFIX}"))
-
-
 def recipe_path(path_or_name: PathLike) -> Path:
     """A file, or else the shipped recipe of that name."""
     if Path(path_or_name).is_file():
         return Path(path_or_name)
-    if (name := str(path_or_name)) not in recipe_names():
-        raise InputError(f"{name}: no such file or shipped recipe{suggestion(name, recipe_names())}")
+    if (name := str(path_or_name)) not in (shipped := sorted(path.stem for path in SHIPPED.glob(f"*{RECIPE_SUFFIX}"))):
+        raise InputError(f"{name}: no such file or shipped recipe{suggestion(name, shipped)}")
     return SHIPPED / f"{name}{RECIPE_SUFFIX}"
 
 
 def read_recipe(path: Path) -> dict[str, Any]:
-    try:
-        return {"name": name_from(path)} | tomllib.loads(read_text(path))
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    return {"name": name_from(path)} | parse_toml(path, read_text(path))
 
 
 def parse_recipe(data: Mapping[str, Any], source: str) -> Recipe:

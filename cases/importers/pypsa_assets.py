@@ -80,7 +80,7 @@ class Snapshot:
         return asset
 
     def assets(self, component: str) -> Iterator[Any]:
-        """Each active asset."""
+        """Those that are active. The others are noted as left out."""
         for name in self.components.static[component]:
             asset = self.asset(component, name)
             if not asset.active or (asset.idle and component in BRANCHES):
