@@ -5,23 +5,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cournet.models.case.branches import Lines, Links, require_network
 from cournet.models.case.periods import Periods
 from cournet.models.case.planning import Expansion, Growth, Impedance, Investment, Member, Upgrade, check_growth
 from cournet.models.case.schema import GameCase, Number, Positive, require_known, require_unique
-from cournet.models.case.tables import (
-    EVERY_LINE,
-    Bus,
-    Contingency,
-    Contract,
-    Interface,
-    Lines,
-    Links,
-    Reservoir,
-    Step,
-    Term,
-    Unit,
-    require_network,
-)
+from cournet.models.case.tables import EVERY_LINE, Bus, Contingency, Contract, Interface, Reservoir, Step, Term, Unit
 from cournet.models.errors import InputError, RowError, suggestion
 
 

@@ -5,8 +5,8 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cournet.models.case.branches import Lines, Links
 from cournet.models.case.schema import Capacity, Name, NonNegative, Number, Positive, Row, require_known, require_unique
-from cournet.models.case.tables import Lines, Links
 from cournet.models.errors import RowError
 from cournet.models.offers.distributions import Discrete, Variable
 from cournet.models.offers.tables import (

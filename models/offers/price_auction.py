@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from cournet.models.case.branches import Lines
 from cournet.models.case.schema import Capacity, GameCase, Name, Number, Positive, Row, require_known, require_unique
-from cournet.models.case.tables import Lines
 from cournet.models.errors import RowError
 from cournet.models.offers.tables import Load, require_lossless_network
 

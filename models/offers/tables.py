@@ -7,8 +7,9 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from cournet.models.case.branches import require_network
 from cournet.models.case.schema import GameCase, Name, NonNegative, Number, Row
-from cournet.models.case.tables import Line, Link, require_network
+from cournet.models.case.tables import Line, Link
 from cournet.models.errors import RowError
 from cournet.models.offers.distributions import Discrete, Normal, Polygonal, Variable
 from cournet.models.tolerances import LEAST_NORMAL_MASS

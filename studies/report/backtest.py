@@ -8,7 +8,8 @@ from cournet.solvers.results.base import Result
 from cournet.studies.backtest.errors import matrices
 from cournet.studies.backtest.results import NAIVE, OBSERVED, Backtest, Calibration
 from cournet.studies.report.content import Content
-from cournet.studies.report.style import BLUE, GREY, INK, ORANGE, Picture, label, largest, legend, new_figure, rounded
+from cournet.studies.report.panels import largest
+from cournet.studies.report.style import BLUE, GREY, INK, ORANGE, Picture, label, legend, new_figure, rounded
 from cournet.studies.report.timelines import Timeline, duration_figure, over_time_figure
 
 MOST_BUSES, MOST_BARS = 6, 12

@@ -9,20 +9,8 @@ from cournet.models.tolerances import INVISIBLE
 from cournet.solvers.equilibrium.behaviours.results import BehaviourResult
 from cournet.solvers.results.market import unknown_levels
 from cournet.studies.compare import Comparison, largest_gain
-from cournet.studies.report.style import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    SKY,
-    colour,
-    label,
-    largest,
-    legend,
-    name_rows,
-    new_figure,
-    rounded,
-)
+from cournet.studies.report.panels import largest, name_rows
+from cournet.studies.report.style import BLUE, GREY, INK, ORANGE, SKY, colour, label, legend, new_figure, rounded
 
 MOST_BUSES, MOST_FIRMS = 20, 8
 

@@ -4,18 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cournet.solvers.equilibrium.mixed.results import MixedCertificate
-from cournet.studies.report.style import (
-    BLUE,
-    INK,
-    SKY,
-    columns_for,
-    label,
-    largest,
-    legend,
-    name_rows,
-    new_figure,
-    rounded,
-)
+from cournet.studies.report.panels import columns_for, largest, name_rows
+from cournet.studies.report.style import BLUE, INK, SKY, label, legend, new_figure, rounded
 
 MOST_FIRMS, MOST_BUSES, LABELLED_STRATEGIES = 9, 15, 5
 

@@ -4,7 +4,8 @@ from matplotlib.figure import Figure
 
 from cournet.solvers.equilibrium.listing.results import Equilibria
 from cournet.solvers.results.market import Outcome
-from cournet.studies.report.style import INK, colour, label, legend, name_rows, new_figure
+from cournet.studies.report.panels import name_rows
+from cournet.studies.report.style import INK, colour, label, legend, new_figure
 
 MOST_ROWS, MOST_FIRMS = 16, 6
 

@@ -11,7 +11,8 @@ from cournet.solvers.offers.link.results import ChargesResult, NodalResult, Stra
 from cournet.solvers.offers.rights.results import RightsResult
 from cournet.solvers.offers.supply.results import SupplyResult
 from cournet.solvers.results.base import Result
-from cournet.studies.report.style import GREY, INK, colour, label, largest, legend, new_figure, rounded
+from cournet.studies.report.panels import largest
+from cournet.studies.report.style import GREY, INK, colour, label, legend, new_figure, rounded
 
 MOST_SERIES = 8
 """Beyond this the colours would repeat, so further curves are drawn in grey without names."""

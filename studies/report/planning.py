@@ -22,20 +22,8 @@ from cournet.studies.planning.capacity_result import (
 )
 from cournet.studies.planning.expansion_result import ExpansionPlan
 from cournet.studies.planning.investment_result import Curves, InvestmentStudy, Scheme
-from cournet.studies.report.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PALE,
-    RED,
-    colour,
-    label,
-    legend,
-    name_rows,
-    new_figure,
-)
+from cournet.studies.report.panels import name_rows
+from cournet.studies.report.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, colour, label, legend, new_figure
 
 MOST_BARS = 16
 MOST_PANELS = 6

@@ -13,7 +13,8 @@ from cournet.models.arrays import Floats
 from cournet.models.operator.market import Market
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
-from cournet.studies.report.style import BLUE, GREEN, GREY, INK, RED, columns_for, label, legend, new_figure, rounded
+from cournet.studies.report.panels import columns_for
+from cournet.studies.report.style import BLUE, GREEN, GREY, INK, RED, label, legend, new_figure, rounded
 from cournet.studies.report.trace import Curve, Path, trace
 
 MOST_FIRMS = 12

@@ -3,8 +3,8 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable
+from typing import Any
 
 from cycler import cycler
 from matplotlib import rc_context
@@ -19,8 +19,6 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
 """Okabe and Ito's colours, which colour-blind readers can tell apart."""
 INK, GREY, PALE = "#1c2530", "#7a848f", "#e4e8ec"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#5d3a9b", "#8c6d31")
-
-K = TypeVar("K")
 
 WIDTH = 9.0
 """Inches. At this width a figure's text is about as large as the page's."""
@@ -101,24 +99,6 @@ def new_figure(
         panel.ticklabel_format(useOffset=False, scilimits=(-5, 8), useMathText=False)
     figure.caption = caption
     return figure, axes
-
-
-def columns_for(panels: int) -> int:
-    """Three across, but four panels make a square."""
-    return 2 if panels in (2, 4) else 3
-
-
-def name_rows(axes: Axes, names: Sequence[str], shown: bool = True, **settings: Any) -> None:
-    """Give each name a row, from the top down. Of panels side by side, only the first has them `shown`."""
-    axes.set_yticks(range(len(names)), [name * shown for name in names])
-    axes.set(**{"ylim": (len(names) - 0.5, -0.5)} | settings)
-
-
-def largest(names: Iterable[K], size: Callable[[K], float], at_most: int) -> list[K]:
-    """The largest few, in their own order."""
-    every = list(names)
-    kept = set(sorted(every, key=size, reverse=True)[:at_most])
-    return [name for name in every if name in kept]
 
 
 def colour(index: int) -> str:

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from cournet.cases.periods import time_stamps
 from cournet.models.arrays import Floats
-from cournet.studies.report.style import GREY, INK, colour, columns_for, label, legend, new_figure
+from cournet.studies.report.panels import columns_for
+from cournet.studies.report.style import GREY, INK, colour, label, legend, new_figure
 
 MOST_STEPS = 1500
 """A picture is about this many dots wide. A longer series is drawn as the mean and the range within each stretch."""

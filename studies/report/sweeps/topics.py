@@ -9,7 +9,7 @@ import numpy as np
 
 from cournet.models.errors import InputError, suggestion
 from cournet.solvers.results.market import ACCOUNTS
-from cournet.studies.report.style import largest
+from cournet.studies.report.panels import largest
 from cournet.studies.report.sweeps.view import View
 
 MOST_SERIES = 8
