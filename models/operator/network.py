@@ -65,18 +65,17 @@ class Network:
         return leaving.astype(float)
 
     def _lowest_connected_bus(self) -> list[int]:
+        """By union and find, in which no bus's parent is higher than itself."""
         parent = list(range(self.size))
-
-        def root(bus: int) -> int:
-            while parent[bus] != bus:
-                parent[bus] = parent[parent[bus]]
-                bus = parent[bus]
-            return bus
-
-        for start, end in zip(self.from_bus.tolist(), self.to_bus.tolist(), strict=True):
-            low, high = sorted((root(start), root(end)))
-            parent[high] = low
-        return [root(bus) for bus in range(self.size)]
+        for low, high in zip(self.from_bus.tolist(), self.to_bus.tolist(), strict=True):
+            while parent[low] != low:
+                parent[low] = low = parent[parent[low]]
+            while parent[high] != high:
+                parent[high] = high = parent[parent[high]]
+            parent[low] = parent[high] = low if low < high else high
+        for bus, lower in enumerate(parent):
+            parent[bus] = parent[lower]
+        return parent
 
     def _laplacian(self) -> tuple[Floats, tuple[Indices, Indices]]:
         """The susceptance matrix as coordinates, with an identity row and column for each reference."""

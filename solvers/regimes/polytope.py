@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,8 +72,7 @@ def _walls(size: int) -> Floats:
     return np.vstack([np.eye(size), -np.eye(size)])
 
 
-@dataclass(frozen=True)
-class Peak:
+class Peak(NamedTuple):
     """A maximiser, its value, and a proved upper bound on the maximum."""
 
     point: Floats

@@ -42,6 +42,7 @@ class Program:
         self.limits = market.limits
         self._dense = network.size <= DENSE_BUSES and len(self.limits) <= DENSE_LIMITS
         self.islands = len(network.references)
+        self.balances: Indices = np.arange(self.islands)
         self.ports: Indices = np.flatnonzero(
             np.bincount(market.unit_bus, minlength=network.size) + market.contracted.any(axis=0)
         )
@@ -71,6 +72,7 @@ class Program:
         self.row_lower: Floats = np.vstack([balances, _perturbed(self.limits.lower / power, -widening)])
         self.row_upper: Floats = np.vstack([balances, _perturbed(self.limits.upper / power, widening)])
         self.base = self._base()
+        self.port_rows: Floats = self.base[:, FIRST_PORT:].copy()
         self._tabulate()
 
     def port_injection(self, q: Floats) -> Floats:
@@ -80,17 +82,21 @@ class Program:
     def bus_rows(self, rows: Indices) -> Floats:
         """The given rows over buses: prices are their transpose times the rows' multipliers. Islands come first."""
         network = self.market.network
-        balances = network.island == np.arange(self.islands)[:, None]
+        balances = network.island == self.balances[:, None]
         return np.vstack([balances, self.limits.over_buses(rows[self.islands :] - self.islands, network)])
 
     def block_rows(self, rows: Indices) -> Floats:
         """The given rows of g, which start with all the islands'."""
         return self._dense_rows.take(rows, axis=0) if self._dense else self._over_blocks(rows)
 
+    def limit_row(self, row: int) -> Floats:
+        """One row of g."""
+        return self._dense_rows[row] if self._dense else self._over_blocks(np.append(self.balances, row))[-1]
+
     def limit_values(self, x: Floats) -> Floats:
         """What each column of block outputs adds to each limit's value."""
         if self._dense:
-            return self._dense_rows[self.islands :] @ x
+            return self._dense_rows[self.islands :].dot(x)
         network = self.market.network
         flows = network.flows(self._scatter(x))
         if self.limits.weighs_links:
@@ -129,7 +135,7 @@ class Program:
         injection[self.ports, FIRST_PORT + np.arange(len(self.ports))] = 1
         flows = np.vstack([network.flows(injection), np.zeros((len(market.case.links), injection.shape[1]))])
         flows[:, :FIRST_PORT] += market.branch_flows(network.shift_flow, fixed)[:, None] / market.power_scale
-        return np.vstack([self.bus_rows(np.arange(self.islands)) @ injection, self.limits.values(flows)])
+        return np.vstack([(network.island == self.balances[:, None]) @ injection, self.limits.values(flows)])
 
     def _tabulate(self) -> None:
         """For each item and state, what regime.py looks up: item i in state s is row `self.middle[i] + s`."""
@@ -142,11 +148,10 @@ class Program:
         endless, zeros = np.full((items, 2), np.inf), np.zeros_like(low)
         least = [-endless, np.vstack([self.lower, low]), np.vstack([stops, zeros])]
         most = [np.vstack([starts, zeros]), np.vstack([self.upper, high]), endless]
-        self.least: Floats = np.stack(least, axis=1).reshape(-1, 2)
-        self.most: Floats = np.stack(most, axis=1).reshape(-1, 2)
-        blocks = np.stack([self.lower, -self.cost * self.response[:, None], self.upper], axis=1)
-        self.resting: Floats = np.concatenate([blocks, np.stack([low, zeros, high], axis=1)]).reshape(-1, 2)
-        """A block's output at price zero, and a binding limit's value."""
+        free = np.vstack([-self.cost * self.response[:, None], zeros])
+        self.table: Floats = np.concatenate([*most, *least, least[1], free, most[1]], axis=1).reshape(items, 3, 6)
+        self.table = self.table.transpose(1, 0, 2).reshape(3, -1, 2)
+        """Three layers: the top of the item's range, the bottom, and its output at price zero or its binding value."""
 
 
 def _noise() -> Callable[[int], Floats]:

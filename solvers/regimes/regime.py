@@ -73,34 +73,35 @@ class Regime:
         self.program, self.state = program, state
         size, islands = program.size, program.islands
         binding = state[size:].nonzero()[0]
-        self.rows: Indices = np.concatenate([np.arange(islands), binding + islands])
-        self.free = state[:size] == 0
-        self._marginal = (self.free & program.flat).nonzero()[0]
+        self.rows: Indices = np.concatenate([program.balances, binding + islands])
+        self.free = np.logical_not(state[:size])
+        self._marginal = marginal = (self.free & program.flat).nonzero()[0]
         self._response = program.response * self.free
         self._g = program.block_rows(self.rows)
         self._invert()
 
-        index = program.middle + state
-        self.least: Floats = program.least.take(index, axis=0)
-        self.most: Floats = program.most.take(index, axis=0)
-        self._resting = program.resting.take(index[:size], axis=0)
-        target, limited = -base.take(self.rows, axis=0), size + binding
-        target[islands:, :FIRST_PORT] += program.resting.take(index.take(limited), axis=0)
-        x = np.zeros((size, base.shape[1]))
-        x[:, :FIRST_PORT] = self._resting
-        costs = np.zeros((len(self._marginal), base.shape[1]))
-        costs[:, :FIRST_PORT] = program.cost.take(self._marginal, axis=0)
-        self.multipliers, prices = self._balance(x, target, costs)
-        self.values: Floats = np.concatenate(
-            [np.where(self.free[:, None], x, prices), program.limit_values(x) + base[islands:]]
-        )
+        table = program.table.take(program.middle + state, axis=1)
+        self.ends: Floats = table[:2].reshape(-1, 2)
+        """Every item's `most`, and then every item's `least`."""
+        self.most: Floats = table[0]
+        self.least: Floats = table[1]
+        self._resting, count, limited = table[2, :size], len(self.rows), size + binding
+        wanted = np.zeros((count + len(marginal), base.shape[1]))
+        wanted[islands:count, :FIRST_PORT] = table[2].take(limited, axis=0)
+        wanted[:count] -= base.take(self.rows, axis=0)
+        if len(marginal):
+            wanted[count:, :FIRST_PORT] = program.cost.take(marginal, axis=0)
+        self.multipliers, prices, x = self._balance(wanted)
+        self.values: Floats = np.concatenate([prices, base[islands:]])
+        np.copyto(self.values[:size], x, where=self.free[:, None])
+        self.values[size:] += program.limit_values(x)
         self.values[limited] = -self.multipliers[islands:]
-        self.port_prices: Floats = program.base.take(self.rows, axis=0)[:, FIRST_PORT:].T @ self.multipliers
+        self.port_prices: Floats = program.port_rows.take(self.rows, axis=0).T.dot(self.multipliers)
 
     @property
     def nbytes(self) -> int:
         """The size of its large arrays."""
-        return self.values.nbytes + self._g.nbytes + self._inverse.nbytes + 4 * self.least.nbytes
+        return self.values.nbytes + self._g.nbytes + self._inverse.nbytes + 3 * self.least.nbytes
 
     def value_at(self, z: Floats, column: int = PERTURBED) -> Floats:
         """Every item's value at these port injections."""
@@ -116,7 +117,7 @@ class Regime:
     def outputs(self, z: Floats, column: int = PERTURBED) -> Floats:
         """Every block's output at these port injections."""
         values = self.values[: self.program.size]
-        return np.where(self.free, values[:, column] + values[:, FIRST_PORT:] @ z, self._resting[:, column])
+        return np.where(self.free, values[:, column] + values[:, FIRST_PORT:].dot(z), self._resting[:, column])
 
     def cost(self, z: Floats) -> float:
         """The perturbed programme's objective at these port injections."""
@@ -126,7 +127,7 @@ class Regime:
     def moved(self, item: int, side: int, released: int | None = None) -> States:
         """The states after an item passes the top (+1) or bottom (-1) of its range, and maybe another is released."""
         state = self.state.copy()
-        state[item] += side
+        state[item] = state.item(item) + side
         if released is not None:
             state[released] = 0
         return state
@@ -141,19 +142,19 @@ class Regime:
             return None
         program, size, islands = self.program, self.program.size, self.program.islands
         if item < size:
-            rows, row = self.rows, np.zeros(size)
+            row = np.zeros(size)
             row[item] = 1
         else:
-            rows = np.append(self.rows, item - size + islands)
-            row = program.block_rows(np.append(rows[:islands], rows[-1]))[-1]
+            row = program.limit_row(item - size + islands)
         weights, left = np.zeros(len(self.rows)), row
         for _ in range(self._passes):
-            known = np.concatenate([self._g.dot(self._response * left), left[self._marginal]])
-            weights = weights + self._inverse[: len(weights)].dot(known)
+            known = np.concatenate([self._g.dot(self._response * left), left.take(self._marginal)])
+            weights += self._inverse[: len(weights)].dot(known)
             left = row - weights.dot(self._g)
-        noise = dependent * max(1.0, float(np.abs(weights).max()))
-        if np.abs(left[self.free]).max(initial=0) > noise:
+        noise = dependent * max(1.0, *map(abs, weights.tolist()))
+        if np.count_nonzero((np.abs(left) > noise) & self.free):
             return None
+        rows = self.rows if item < size else np.append(self.rows, item - size + islands)
         multipliers = side * (weights if item < size else np.append(weights, -1.0))
         change = np.zeros(len(self.state))
         change[:size] = side * (weights @ self._g if item < size else -left)
@@ -182,21 +183,36 @@ class Regime:
             self._inverse = np.linalg.inv(matrix)
         except np.linalg.LinAlgError:
             raise Breakdown("a regime's equations are singular") from None
-        self.condition = float(np.abs(matrix).max() * np.abs(self._inverse).max())
+        self.condition = largest(matrix) * largest(self._inverse)
         self._passes = 1 if self.condition < WELL_CONDITIONED else REFINEMENTS
 
-    def _balance(self, x: Floats, target: Floats, costs: Floats) -> tuple[Floats, Floats]:
-        """Move `x` until the binding rows meet their target and the marginal blocks face their costs as prices."""
-        count = len(self.rows)
-        multipliers, prices = np.zeros(target.shape), np.zeros(x.shape)
-        for _ in range(self._passes):
-            errors = np.concatenate([target - self._g.dot(x), costs - prices.take(self._marginal, axis=0)])
-            step = self._inverse.dot(errors)
-            change = self._g.T.dot(step[:count])
-            multipliers += step[:count]
-            prices += change
-            x += self._response[:, None] * change
-            x[self._marginal] += step[count:]
-        if self._passes > 1 and not np.abs(target - self._g @ x).max() <= DEPENDENT * (1 + np.abs(x).max()):
+    def _balance(self, wanted: Floats) -> tuple[Floats, Floats, Floats]:
+        """The multipliers, and the blocks' prices and outputs.
+
+        `wanted` holds what the blocks must add to each binding row, and then the price of each marginal block.
+        """
+        count, marginal = len(self.rows), self._marginal
+        errors = wanted.copy()
+        errors[:count, :FIRST_PORT] -= self._g.dot(self._resting)
+        multipliers, prices, x = self._step(errors)
+        x[:, :FIRST_PORT] += self._resting
+        for _ in range(1, self._passes):
+            more = self._step(wanted - np.concatenate([self._g.dot(x), prices.take(marginal, axis=0)]))
+            multipliers, prices, x = multipliers + more[0], prices + more[1], x + more[2]
+        if self._passes > 1 and not largest(wanted[:count] - self._g.dot(x)) <= DEPENDENT * (1 + largest(x)):
             raise Breakdown("a regime's equations are too ill-conditioned to solve")
-        return multipliers, prices
+        return multipliers, prices, x
+
+    def _step(self, errors: Floats) -> tuple[Floats, Floats, Floats]:
+        step, count = self._inverse.dot(errors), len(self.rows)
+        prices = self._g.T.dot(step[:count])
+        x = self._response[:, None] * prices
+        if len(step) > count:
+            x[self._marginal] = step[count:]
+        return step[:count], prices, x
+
+
+def largest(values: Floats) -> float:
+    """The largest absolute value, or NaN if there is one. On small arrays `argmax` is much quicker than `max`."""
+    sizes = np.abs(values)
+    return sizes.item(sizes.argmax())

@@ -19,6 +19,8 @@ from cournet.solvers.regimes.walk import Blocked, Walker
 FEW_CUTS, MOST_CUTS = 5, 500
 """The search for an output that has a dispatch takes the first few cuts even if the time is up."""
 
+_SIDES = np.array([1, -1])
+
 
 @dataclass(frozen=True)
 class Region:
@@ -34,7 +36,7 @@ class Region:
 
     def across(self, row: int) -> States:
         """The states beyond a row if no other limit has to be released. Otherwise they are no regime's."""
-        return self.regime.moved(self.items[row], self.sides[row])
+        return self.regime.moved(self.items.item(row), self.sides.item(row))
 
 
 class Slice:
@@ -48,34 +50,27 @@ class Slice:
         self.substitution[[PERTURBED, EXACT], [PERTURBED, EXACT]] = 1
         self.substitution[FIRST_PORT:, :FIRST_PORT] = origin[:, None]
         self.substitution[FIRST_PORT:, FIRST_PORT:] = directions
-        self._width = self.upper - self.lower
+        self._width, self._ones = self.upper - self.lower, np.ones(len(lower))
 
     def injection(self, u: Floats) -> Floats:
         return self.origin + self.directions @ u
 
     def region(self, regime: Regime) -> Region:
         """Where each of the regime's values stays in its range: one row for each end that the box can reach."""
-        values = (self.substitution.T @ regime.values.T).T  # Column-major, which suits so few columns.
-        slopes = values[:, FIRST_PORT:]
+        values = self.substitution.T.dot(regime.values.T)  # A column for each item, which suits so few variables.
         lowest, highest = self._range(values)
-        above = (highest > regime.most[:, PERTURBED]).nonzero()[0]
-        below = (lowest < regime.least[:, PERTURBED]).nonzero()[0]
-        items = np.concatenate([above, below])
-        sides = np.ones(len(items), dtype=np.intp)
-        sides[len(above) :] = -1
-        normals = np.ascontiguousarray(slopes[items])
-        offsets = np.concatenate([regime.most.take(above, axis=0), regime.least.take(below, axis=0)])
-        offsets -= values[items, :FIRST_PORT]
-        lengths = np.sqrt((normals * normals).sum(axis=1))
-        if not lengths.all():
-            keep = lengths.nonzero()[0]
-            items, sides, normals, offsets, lengths = (
-                array[keep] for array in (items, sides, normals, offsets, lengths)
-            )
-        factor = (sides / lengths)[:, None]
-        offsets *= factor
-        polytope = Polytope(normals * factor, offsets[:, PERTURBED], self.lower, self.upper)
-        return Region(regime, polytope, offsets[:, EXACT], items, sides)
+        reached = np.concatenate([highest > regime.most[:, PERTURBED], lowest < regime.least[:, PERTURBED]])
+        ends = reached.nonzero()[0]
+        rows = values.take(ends, axis=1, mode="wrap")
+        lengths = np.sqrt(self._ones.dot(np.square(rows[FIRST_PORT:])))
+        if np.count_nonzero(lengths) < len(ends):
+            ends, rows, lengths = ends[lengths > 0], rows[:, lengths > 0], lengths[lengths > 0]
+        bottom, items = np.divmod(ends, len(lowest))
+        sides = _SIDES.take(bottom)
+        np.subtract(regime.ends.take(ends, axis=0).T, rows[:FIRST_PORT], out=rows[:FIRST_PORT])
+        rows *= sides / lengths
+        polytope = Polytope(rows[FIRST_PORT:].T.copy(), rows[PERTURBED], self.lower, self.upper)
+        return Region(regime, polytope, rows[EXACT], items, sides)
 
     def beyond(self, region: Region, row: int) -> list[States] | Ray:
         """The regimes across one facet or, where no dispatch exists there, the ray along which prices run away."""
@@ -115,11 +110,11 @@ class Slice:
         raise Breakdown("no output with a dispatch was found, nor a proof that there is none")
 
     def _range(self, values: Floats) -> tuple[Floats, Floats]:
-        """The least and the most of each affine map over the box. Slopes that are rounding error are set to zero."""
-        slopes = values[:, FIRST_PORT:]
-        slopes[np.abs(slopes) < CONSTANT] = 0
-        corner = values[:, PERTURBED] + slopes.dot(self.lower)
-        return corner + np.minimum(slopes, 0).dot(self._width), corner + np.maximum(slopes, 0).dot(self._width)
+        """The least and the most of each column's affine map over the box. Slopes that are rounding error become 0."""
+        slopes = values[FIRST_PORT:]
+        slopes[np.abs(slopes) < CONSTANT] = 0.0
+        corner, rising = values[PERTURBED] + self.lower.dot(slopes), np.maximum(slopes, 0.0)
+        return corner + self._width.dot(slopes - rising), corner + self._width.dot(rising)
 
     def _first_released(self, region: Region, row: int, ray: Ray) -> Indices:
         """The blocking items that win the ratio test somewhere on the facet."""
@@ -135,7 +130,7 @@ class Slice:
         leader = ratios[(ratios[:, PERTURBED] + ratios[:, FIRST_PORT:] @ self.lower).argmin()]
         lead = ratios - leader
         lead[:, FIRST_PORT:] *= np.abs(lead[:, FIRST_PORT:]) > CONSTANT * np.abs(outward)[:, None]
-        rivals = (self._range(lead)[0] <= TIED * (1 + abs(leader[PERTURBED]))).nonzero()[0]
+        rivals = (self._range(lead.T)[0] <= TIED * (1 + abs(leader[PERTURBED]))).nonzero()[0]
         lead = lead[rivals]
         steepest = np.abs(lead[:, FIRST_PORT:]).max()
         if len(rivals) == 1 or steepest == 0:
@@ -147,7 +142,7 @@ class Slice:
         lifted = Polytope(
             np.vstack([tops / lengths[:, None], np.column_stack([walls, np.zeros(len(walls))])]),
             np.concatenate([lead[:, PERTURBED] / steepest / lengths, polytope.offsets, [CONSTANT - offset]]),
-            np.append(self.lower, max(float(self._range(lead)[0].min()) / steepest, -1 / CONSTANT) - 1),
+            np.append(self.lower, max(float(self._range(lead.T)[0].min()) / steepest, -1 / CONSTANT) - 1),
             np.append(self.upper, FAR),
         )
         winners = [top for top in lifted.facets().tolist() if top < len(rivals) and lifted.touches(top)]

@@ -1,6 +1,5 @@
 """Finding the regime at given injections, by walking there in a straight line from a point whose regime is known."""
 
-from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cournet.models.arrays import Floats
-from cournet.models.operator.blocks import NO_BUS
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import DEPENDENT, NEARLY_DEPENDENT
+from cournet.models.tolerances import DEPENDENT, NEARLY_DEPENDENT, ROUNDING
 from cournet.solvers.budget import current
+from cournet.solvers.regimes.merit import merit_order
 from cournet.solvers.regimes.program import FIRST_PORT, PERTURBED, Program
 from cournet.solvers.regimes.regime import Blocked as Blocked
 from cournet.solvers.regimes.regime import Breakdown, Regime, States
@@ -135,10 +134,12 @@ class Walker:
     def _from_copper_plate(self, z: Floats) -> Regime:
         """Clear each island without limits, shift the rows until that is feasible, and walk the shift to zero."""
         program, base = self.program, self._base_at(z)
-        state, x = _merit_order(program, -base[: program.islands, PERTURBED])
-        balances = program.block_rows(np.arange(program.islands)) @ x
+        state, x = merit_order(program, -base[: program.islands, PERTURBED])
+        balances = program.block_rows(program.balances) @ x
         level = base[:, PERTURBED] + np.append(balances, program.limit_values(x))
         low, high = program.row_lower[:, PERTURBED], program.row_upper[:, PERTURBED]
+        if np.maximum(level - high, low - level).max() <= ROUNDING and not len(self.regime(state).excess(z)[0]):
+            return self.regime(state)
         # Each broken limit starts a different way inside its range, so that they do not all reach it at once.
         inside = np.where(np.isinf(high - low), 1.0, high - low) * (0.15 - 0.1 * np.sin(np.arange(len(low))))
         base[:, FIRST_PORT] = np.where(level > high, high - inside, np.where(level < low, low + inside, level)) - level
@@ -201,37 +202,3 @@ def _pivot(regime: Regime, item: int, side: int, here: Floats, dependent: float)
     room = regime.slack(ray.blocking)
     first = ((room[:, PERTURBED] + room[:, FIRST_PORT:] @ here) / ray.rates).argmin()
     return regime.moved(item, side, int(ray.blocking[first]))
-
-
-def _merit_order(program: Program, need: Floats) -> tuple[States, Floats]:
-    """States and outputs that are optimal at one price an island, near the price that meets the island's need."""
-    island = program.market.network.island
-    cost, lower, upper = (column[:, PERTURBED] for column in (program.cost, program.lower, program.upper))
-    sloped = np.where(program.flat, 1, program.slope)
-    starts, stops = (np.where(program.flat, cost, cost + sloped * bound) for bound in (lower, upper))
-
-    def supply(price: float | Floats, blocks: slice | np.ndarray) -> Floats:
-        inside = np.clip((price - cost[blocks]) * program.response[blocks], lower[blocks], upper[blocks])
-        return np.where(price >= stops[blocks], upper[blocks], np.where(price < starts[blocks], lower[blocks], inside))
-
-    def marginal(blocks: np.ndarray, need: float) -> tuple[int, float]:
-        kinks = np.append(starts[blocks], stops[blocks])
-        order = np.argsort(kinks)
-        order = order[np.isfinite(kinks[order])]
-        if not len(order):
-            return int(blocks[0]), 0.0
-        place = bisect_left(range(len(order) - 1), need, key=lambda rank: supply(kinks[order[rank]], blocks).sum())
-        return int(blocks[order[place] % len(blocks)]), float(kinks[order[place]])
-
-    members = [np.flatnonzero((island[program.bus] == k) & (program.source == NO_BUS)) for k in range(program.islands)]
-    setters, prices = map(np.array, zip(*map(marginal, members, need), strict=True))
-    faced = prices[island[program.bus]]
-    faced[program.links] -= prices[island[program.source[program.links]]]
-    x = supply(faced, slice(None))
-    state = np.zeros(len(program.middle), dtype=np.int8)
-    state[: program.size] = np.where(faced >= stops, 1, np.where(faced < starts, -1, 0))
-    state[setters] = 0
-    for setter, blocks, wanted in zip(setters, members, need, strict=True):
-        if program.flat[setter]:
-            x[setter] = np.clip(wanted - x[blocks[blocks != setter]].sum(), lower[setter], upper[setter])
-    return state, x

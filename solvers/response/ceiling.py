@@ -10,6 +10,9 @@ revenue (y - c) . price is at most each of:
 The first sees congestion, and the second sees that output lowers the price. Less the firm's convex cost, all are
 concave. So the outputs at which they all beat the best profit so far form a convex set around that best point, and it
 is enough to cross the facets that meet this set.
+
+A firm at one bus has a third. The price there falls as y rises, so further from c than any point, the firm earns no
+more than a price-taker would at that point's price.
 """
 
 import math
@@ -22,6 +25,7 @@ from cournet.models.tolerances import CONSTANT
 from cournet.solvers.regimes.polytope import FAR, Polytope, maximise
 from cournet.solvers.regimes.program import FIRST_PORT, PERTURBED
 from cournet.solvers.regimes.regime import Regime
+from cournet.solvers.regimes.region import Region
 from cournet.solvers.response.space import FirmSpace, Quadratic
 
 MULTIPLIERS = np.linspace(-1, 1, 25)
@@ -94,6 +98,21 @@ class Ceilings:
                         return level + top.bound
                     height = min(height, level + top.value)
         return max(height, cutoff)
+
+    def past_end(self, region: Region, row: int) -> float:
+        """The third ceiling, over everything beyond one end of a region. It is inf where there is none."""
+        space, polytope = self.space, region.polytope
+        if len(polytope.lower) > 1:
+            return math.inf
+        side = polytope.normals.item(row)
+        u, port = side * polytope.offsets.item(row), space.slice.directions.argmax()
+        if side * (space.position[port] + u) < 0:
+            return math.inf
+        affine = region.regime.port_prices[port].dot(space.slice.substitution)
+        price, curvature = affine[PERTURBED] + affine[FIRST_PORT] * u, space.curvature.diagonal()
+        margin = np.maximum(price - space.marginal, 0.0)
+        s = np.minimum(space.width, np.divide(margin, curvature, out=space.width.copy(), where=curvature > 0))
+        return float(space.fixed + price * space.position[port] + (margin - 0.5 * curvature * s).dot(s))
 
     def overall(self) -> float | None:
         """A bound on profit at any output, if the ceilings give a finite one."""

@@ -154,6 +154,8 @@ class Search:
                 continue
             height = math.inf
             if self._ceilings is not None:
+                if not widening and self._ceilings.past_end(region, row) < self._cutoff:
+                    continue
                 saving = saving or self._ceilings.saving(regime, profit, peak.point)
                 height = self._ceilings.on_facet(saving, polytope, row, self._cutoff)
             if height < self._cutoff or (height == math.inf and not region.polytope.touches(row)):

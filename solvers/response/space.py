@@ -1,6 +1,6 @@
 """One firm's choices, in the scaled terms of the dispatch's regimes."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from cournet.solvers.regimes.region import Region, Slice
 from cournet.solvers.regimes.walk import Walker
 
 
-@dataclass(frozen=True)
-class Quadratic:
+class Quadratic(NamedTuple):
     """constant + gradient @ s - s @ hessian @ s / 2"""
 
     constant: float

@@ -39,3 +39,21 @@ def test_the_fence_keeps_every_output_that_reaches_the_cutoff_and_shuts_out_most
             shut_out.append(not inside(ceilings.fenced(box, profit + size), u))
     assert len(shut_out) > 500
     assert np.mean(shut_out) > 0.5
+
+
+def test_no_output_past_the_end_of_a_region_beats_the_price_takers_ceiling():
+    compared = 0
+    for seed in range(150):
+        samples = list(sampled_outputs(seed))
+        if not samples or len(samples[0][2]) > 1:
+            continue
+        ceilings, _, start, _ = samples[0]
+        line = ceilings.space.slice
+        region = line.region(line.find(start)[0])
+        for row in region.polytope.facets():
+            ceiling = ceilings.past_end(region, row)
+            for _, _, u, profit in samples:
+                if region.polytope.normals[row] @ u > region.polytope.offsets[row] and np.isfinite(ceiling):
+                    assert profit <= ceiling + 1e-6 * (1 + abs(ceiling)), seed
+                    compared += 1
+    assert compared > 30
