@@ -159,6 +159,12 @@ PIVOTED_SUM = 1e-4
 SUM_SLACK = 5e-5
 """How far a user's probabilities may add up from 1: the rounding of figures copied from a printed table."""
 
+LEAST_AIM = 1e-4
+"""The least gap that rough mixtures are asked to reach. A smaller one needs their equations solved."""
+
+PREMIUM_RIDGE = 5e-4
+"""Picks, among premia that bound a response to a mixture equally well, those nearest the last. Any give a bound."""
+
 # Losses
 
 NEWTON_RIDGE = 1e-11

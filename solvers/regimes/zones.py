@@ -37,8 +37,8 @@ class Tree:
     top: Indices
     inward: Indices
     """By zone and branch: +1 or -1 where an export from below enters or leaves the zone."""
-    of_pattern: Indices
-    """The zone of each bus, with an axis for the three states of each branch."""
+    medians: tuple[Indices, ...]
+    """From zones' prices to buses', a branch at a time: the three entries of a list that give each of the next."""
     starved: Flags
     flooded: Flags
     """[z, y]: zone y is a part of z that imports (starved) or exports (flooded) all it can from the rest of z."""
@@ -62,8 +62,12 @@ def _tree(parent: tuple[int, ...]) -> Tree:
         within & ((state == 0) | (state == np.where(state[:, None] != 0, state[:, None], side * inward))).all(axis=2)
         for side in (1, -1)
     )
-    of_pattern = np.array(found).reshape((3,) * (size - 1) + (size,))
-    return Tree(parent, member, state, member.argmax(axis=1), inward, of_pattern, starved, flooded)
+    entries, medians = np.array(found).reshape(-1, size).T, []
+    for _ in parent[1:]:
+        triples, entries = np.unique(entries.reshape(-1, 3), axis=0, return_inverse=True)
+        medians.append(triples.T)
+    medians.append(np.tile(entries.ravel(), (3, 1)))
+    return Tree(parent, member, state, member.argmax(axis=1), inward, tuple(medians), starved, flooded)
 
 
 class Zones:
@@ -80,6 +84,10 @@ class Zones:
         self.least: Floats = np.where(tree.state > 0, limits[1], limits[0])
         self.most: Floats = np.where(tree.state < 0, limits[0], limits[1])
         """By zone and branch: the range of the export from below."""
+        self.exports: Floats = np.array(
+            [self.least.T, self.most.T, np.where(tree.member, self.least, -np.inf).T], order="C"
+        )
+        """The same by branch and zone, and then the least for the zone's own buses alone."""
         self.member: Floats = tree.member.astype(float)
         self.surplus: Floats = self.member @ supply.T + (tree.inward * self.least).sum(axis=1)[:, None]
         """By zone and point of the path: what is left over before any firm produces."""
@@ -93,9 +101,9 @@ class Zones:
         each, so a price is the median, branch by branch, of the prices in the three states.
         """
         needed = np.clip(-self.member @ injection.T, self.surplus[:, :1], self.surplus[:, -1:])
-        price = np.interp(needed + self._shift, *self._curves)[self.tree.of_pattern]
-        for _ in self.tree.parent[1:]:
-            low, open_, high = price
+        price = np.interp(needed + self._shift, *self._curves)
+        for triples in self.tree.medians:
+            low, open_, high = price[triples]
             price = np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), open_))
         return price.T
 

@@ -40,24 +40,32 @@ class Reply:
     bound: float
 
 
+@dataclass
 class Portfolio:
     """One firm's steps, which have level costs, as a supply at each bus of the tree."""
 
-    def __init__(self, market: Market, zones: Zones, firm: int) -> None:
-        choices, size = market.derived(Choices), len(zones.place)
-        self.zones, self.own = zones, np.flatnonzero(choices.firm == firm)
-        self.bus: Indices = zones.place[market.segments.bus[self.own]]
-        self.cost, self.width = choices.marginal[self.own], choices.width[self.own]
-        self.injects: Floats = np.eye(size)[self.bus]
-        self.position: Floats = np.zeros(size)
-        """Its net position at each bus when s = 0."""
-        self.position[zones.place] = market.position(firm, market.lower) / market.power_scale
-        costs = np.unique(self.cost)
+    zones: Zones
+    own: Indices
+    bus: Indices
+    cost: Floats
+    width: Floats
+    position: Floats
+    """Its net position at each bus when s = 0."""
+
+    def __post_init__(self) -> None:
+        zones, costs = self.zones, np.unique(self.cost)
+        self.injects: Floats = np.eye(len(self.position))[self.bus]
         self._levels = np.concatenate([[min(zones.price[0], costs[0])], costs, [max(zones.price[-1], costs[-1])]])
-        self._weights = np.diff(self._levels)
-        cheap = np.vstack([np.zeros(len(self.own)), self.cost <= costs[:, None]])
-        self._offered: Floats = ((cheap * self.width) @ self.injects).T[:, :, None]
+        self._weights = self._levels[1:] - self._levels[:-1]
+        cheap = self.cost <= np.append(-np.inf, costs)[:, None]
+        self._offered: Floats = (self.injects.T @ (cheap * self.width).T)[:, :, None]
         self._capacity, self._held = zones.member @ (self.width @ self.injects), zones.member @ self.position
+
+    def cheapest(self, injection: Floats) -> Floats:
+        """The steps that make each row of injections at least cost."""
+        merit = self.cost.argsort(kind="stable").argsort()
+        before = ((self.bus[:, None] == self.bus) & (merit < merit[:, None])) @ self.width
+        return np.asarray(np.clip(injection[..., self.bus] - before, 0, self.width))
 
     def best(self, rest: Floats) -> Reply | None:
         """The best response when all else, the firm's minimum included, injects `rest`. None if rounding defeats it."""
@@ -90,17 +98,18 @@ class Portfolio:
         return zone, stretch, np.where(level, 0, left[zone, stretch]), np.where(level, 1, right[zone, stretch])
 
     def _short(self, zone: Indices, supply: Floats, rate: Floats) -> tuple[Floats, Floats]:
-        """By level of cost, what the units up to it cannot deliver, and its slope as `supply` grows at `rate`."""
-        zones = self.zones
-        least, most, member = zones.least[zone].T, zones.most[zone].T, zones.member[zone].T
-        spare = self._offered + supply[:, None]
-        rates = np.repeat(rate[:, None], spare.shape[1], axis=1)
-        for bus in range(len(spare) - 1, 0, -1):
-            sent, parent = np.minimum(np.maximum(spare[bus], least[bus]), most[bus]), zones.tree.parent[bus]
-            spare[parent] += sent
-            rates[parent] += rates[bus] * ((sent == spare[bus]) & (least[bus] < most[bus]))
-        short = np.maximum(least[:, None] - spare, 0) * member[:, None]
-        return short.sum(axis=0), -(rates * (short > 0)).sum(axis=0)
+        """By level of cost, what units up to it cannot deliver; and the cost's slope as `supply` grows at `rate`."""
+        least, most, needed = self.zones.exports.take(zone, axis=2)
+        short, slope, parents = 0.0, 0.0, self.zones.tree.parent
+        spares, rates = [offered + here for offered, here in zip(self._offered, supply, strict=True)], list(rate)
+        for bus in range(len(parents) - 1, -1, -1):
+            spare, parent = spares[bus], parents[bus]
+            missing = np.maximum(needed[bus], spare) - spare
+            short, slope = short + missing, slope - self._weights @ (rates[bus] * (missing > 0))
+            if bus:
+                spares[parent] += np.minimum(np.maximum(spare, least[bus]), most[bus])
+                rates[parent] = rates[parent] + rates[bus] * ((spare >= least[bus]) & (spare < most[bus]))
+        return np.asarray(short), np.asarray(slope)
 
     def _peaks(
         self, rest: Floats, zone: Indices, stretch: Indices, left: Floats, right: Floats
@@ -111,44 +120,43 @@ class Portfolio:
         points that close in on the peak, bound it.
         """
         zones, count = self.zones, len(zone)
-        price, supply = zones.price[stretch], (zones.supply[stretch] + rest).T
-        step, rate = zones.price[stretch + 1] - price, zones.supply[stretch + 1].T - zones.supply[stretch].T
-        output = -zones.surplus[zone, stretch] - zones.member[zone] @ rest
-        fall = zones.surplus[zone, stretch + 1] - zones.surplus[zone, stretch]
+        price, supply = zones.price[stretch], (zones.supply + rest).T.take(stretch, axis=1)
+        step, rate = zones.price[stretch + 1] - price, (zones.supply[1:] - zones.supply[:-1]).T.take(stretch, axis=1)
+        surplus = zones.surplus[zone, stretch]
+        output, fall = -surplus - (zones.member @ rest)[zone], zones.surplus[zone, stretch + 1] - surplus
         margin, held = price - self._levels[0], self._held[zone]
         base, linear, bend = margin * output + price * held, step * (output + held) - margin * fall, step * fall
 
-        ends, both = np.array([left, right]), np.tile(np.arange(count), 2)
-        short, growth = self._short(zone[both], supply[:, both] + ends.ravel() * rate[:, both], rate[:, both])
-        cost, slope = (self._weights @ short).reshape(2, -1), (self._weights @ growth).reshape(2, -1)
+        ends, at_ends = np.array([left, right]), np.hstack([supply + left * rate, supply + right * rate])
+        short, slope = self._short(np.append(zone, zone), at_ends, np.hstack([rate, rate]))
+        cost, slope = (self._weights @ short).reshape(2, -1), slope.reshape(2, -1)
         # At a level price, units that cost less displace all the marginal blocks, and dearer ones displace none.
-        below = np.clip(price - self._levels[:-1, None], 0, self._weights[:, None])
+        below = np.minimum(np.maximum(price - self._levels[:-1, None], 0), self._weights[:, None])
         value = base - cost[1] - (below * (short[:, :count] - short[:, count:])).sum(axis=0)
 
-        at, live, slack = np.zeros(count), np.flatnonzero(step), 0.0
-        ends, cost, slope = ends[:, live], cost[:, live], slope[:, live]
+        at, live, slack = np.zeros(count), step.nonzero()[0], 0.0
+        tangents = np.array([ends, cost - slope * ends, slope]).take(live, axis=2)
         for _ in range(MOST_TANGENTS):
-            if not len(live):
-                slack = 0.0
-                break
-            height, curve = cost - slope * ends, np.maximum(2 * bend[live], ROUNDING**2)
+            (ends, height, slope), rise, curve = tangents, linear[live], bend[live]
             kink = (height[0] - height[1]) / np.maximum(slope[1] - slope[0], ROUNDING**2)
-            free = (linear[live] - slope) / curve
-            t = np.clip(np.minimum(np.maximum(kink, free[1]), free[0]), ends[0], ends[1])
-            model = (height + slope * t).max(axis=0)
-            at[live], value[live] = t, base[live] + (linear[live] - bend[live] * t) * t - model
-            inner = (t > ends[0]) & (t < ends[1])
-            live, t, model = live[inner], t[inner], model[inner]
-            short, growth = self._short(zone[live], supply[:, live] + t * rate[:, live], rate[:, live])
-            found, tangent = self._weights @ short, self._weights @ growth
-            passed = linear[live] - 2 * bend[live] * t < tangent
-            moved, unsettled = np.array([~passed, passed]), found - model > ROUNDING
-            ends, cost, slope = (
-                np.where(moved, new, old[:, inner])[:, unsettled]
-                for new, old in ((t, ends), (found, cost), (tangent, slope))
-            )
-            live, slack = live[unsettled], float((found - model).max(initial=0))
-        return price + at * step, value, slack + ROUNDING
+            free = (rise - slope) / np.maximum(2 * curve, ROUNDING**2)
+            t = np.minimum(np.maximum(np.minimum(np.maximum(kink, free[1]), free[0]), ends[0]), ends[1])
+            model = np.maximum(*(height + slope * t))
+            at[live], value[live] = t, base[live] + (rise - curve * t) * t - model
+            inner = ((t > ends[0]) & (t < ends[1])).nonzero()[0]
+            live, t, model, slack = live[inner], t[inner], model[inner], 0.0
+            if not len(live):
+                break
+            rates = rate.take(live, axis=1)
+            short, slope = self._short(zone[live], supply.take(live, axis=1) + t * rates, rates)
+            found = self._weights @ short
+            if (slack := float((found - model).max())) <= ROUNDING:
+                break
+            passed, tangents = linear[live] - 2 * bend[live] * t < slope, tangents.take(inner, axis=2)
+            tangents[:, passed.astype(int), np.arange(len(t))] = t, found - slope * t, slope
+            unsettled = (found - model > ROUNDING).nonzero()[0]
+            live, tangents = live[unsettled], tangents.take(unsettled, axis=2)
+        return price + at * step, value, max(slack, 0) + ROUNDING
 
     def _joined(self, zone: Indices, price: Floats, value: Floats) -> tuple[Indices, float]:
         """The peak that each bus belongs to in the best choice of peaks, and their total profit."""
@@ -193,7 +201,12 @@ def portfolios(market: Market) -> list[Portfolio] | None:
     """Every firm's, if the market has zones and no strategic unit has a sloping cost. Use `market.derived`."""
     if market.segments.slope.any() or (zones := market.derived(zones_of)) is None:
         return None
-    return [Portfolio(market, zones, firm) for firm in range(len(market.firms))]
+    choices, bus, buses = market.derived(Choices), zones.place[market.segments.bus], np.argsort(zones.place)
+    firms = []
+    for firm in range(len(market.firms)):
+        own, position = np.flatnonzero(choices.firm == firm), market.position(firm, market.lower) / market.power_scale
+        firms.append(Portfolio(zones, own, bus[own], choices.marginal[own], choices.width[own], position[buses]))
+    return firms
 
 
 def suits(market: Market) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
+from cournet.models.operator.choices import Choices
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import HAIRS, LOST, ROUNDING
 from cournet.solvers.budget import Budget
@@ -15,6 +16,7 @@ from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.dispatch.clearing import Clearing
 from cournet.solvers.equilibrium.allowance import allowed_gains
 from cournet.solvers.equilibrium.assess import CHEAP, GAP_SHARE, LOOSE_SHARE, Assessment, may_overrun
+from cournet.solvers.equilibrium.mixed.decoupled import Decoupled
 from cournet.solvers.equilibrium.mixed.mixture import Mixture
 from cournet.solvers.equilibrium.mixed.overlay import MOST_NODES, Overlay
 from cournet.solvers.equilibrium.mixed.regions import MOST_REGIONS, Pivotal, Unproved, survey
@@ -29,6 +31,9 @@ ENGINE = "regions"
 
 MOST_COPIES, SOLVE_WORK = 16, 20
 """The most draws that the reduced engine takes, and how many regions one of its LPs counts as."""
+
+JUST_UNDER, CLOSE = 0.99, 0.04
+"""Shares of the gain that a search aims at. A bound must prove the first, or be within the second of a profit."""
 
 ALWAYS_CLEARED = 16
 """A mixture with no more combinations has its expectations worked out however little time there is."""
@@ -68,9 +73,12 @@ class MixedAssessment(Assessment):
 
 
 def assess_mixture(
-    market: Market, mixture: Mixture, tolerance: float, budget: Budget, gap: float = 0.0
+    market: Market, mixture: Mixture, tolerance: float, budget: Budget, gap: float = 0.0, aim: float = 0.0
 ) -> MixedAssessment | None:
-    """Clear every combination, then ask every firm. None if the budget runs out before the profits are known."""
+    """Clear every combination, then ask every firm. None if the budget runs out before the profits are known.
+
+    On a small radial network a search may give an `aim`, and gains are then bounded only as far as that gap needs.
+    """
     profits, draws = np.zeros(len(market.firms)), []
     for number, (q, chance) in enumerate(zip(*mixture.scenarios(), strict=True)):
         if number >= ALWAYS_CLEARED and budget.expired:
@@ -81,14 +89,16 @@ def assess_mixture(
         draws.append((float(chance), clearing))
     allowed = allowed_gains(market, draws, tolerance)
     found = MixedAssessment(q, clearing, profits, allowed, {}, mixture, asked_gap=gap, draws=draws)
-    loose = LOOSE_SHARE * gap * float(np.abs(profits).max())
+    largest = float(np.abs(profits).max())
+    loose = LOOSE_SHARE * gap * largest
     for firm, name in enumerate(market.firms):
         if budget.expired:
             break
         budget.say(f"checking firm {name} against a mixture of {mixture.combination_count:,} combinations")
         question = Question(market, firm, q, clearing, max(GAP_SHARE * float(allowed[firm]), loose), budget)
         try:
-            found.responses[firm] = respond(question, mixture, float(profits[firm]))
+            quick = _by_zones(question, mixture, float(profits[firm]), aim * largest) if aim else None
+            found.responses[firm] = quick or respond(question, mixture, float(profits[firm]))
         except SolverError as error:
             found.responses[firm] = MixedResponse(None, profits[firm], None, ENGINE, f"a solver failed ({error})")
     return found
@@ -124,6 +134,26 @@ def _by_reduced(question: Question, profiles: Floats, chances: Floats, present: 
     clearing, profit = (found.clearing, found.profit) if found.profit > present else (None, present)
     work = SOLVE_WORK * attempt.tree.relaxation.solves
     return MixedResponse(clearing, profit, found.bound, NAME, found.note, work)
+
+
+def _by_zones(question: Question, mixture: Mixture, present: float, enough: float) -> MixedResponse | None:
+    """A response whose gain is proved to be within `enough`, or is found. None unless clearing bears the zones out."""
+    market, firm = question.market, question.firm
+    portfolio, choices = (market.derived(zonal.portfolios) or [])[firm], market.derived(Choices)
+    money, size = market.power_scale * market.price_scale, market.network.size
+    at_bus = np.eye(size)[portfolio.zones.place[market.unit_bus]] / market.power_scale
+    floor, rows = np.where(market.unit_firm == firm, market.lower, 0), mixture.rows_of(firm)
+    rivals, chances = mixture.scenarios(without=[firm])
+    search = Decoupled(portfolio, (rivals + floor) @ at_bus, chances, (mixture.points[rows] - floor) @ at_bus)
+    fixed = float(market.profits(floor, np.zeros(size))[firm])
+    bound = search.bound((present + JUST_UNDER * enough - fixed) / money, CLOSE * enough / money, question.budget)
+    bound = fixed + bound * money + ROUNDING * abs(fixed)
+    s = np.zeros(len(choices.width))
+    s[portfolio.own] = portfolio.cheapest(search.point)
+    clearing, profit = expected_profit(market, mixture, firm, choices.outputs(s))
+    if not present <= bound < math.inf or abs(fixed + search.best * money - profit) > question.gap:
+        return None
+    return MixedResponse(clearing, profit, max(bound, profit), zonal.ENGINE)
 
 
 def respond(question: Question, mixture: Mixture, present: float) -> MixedResponse:

@@ -7,6 +7,7 @@ from typing import Any
 
 from cournet.models.errors import InputError
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import LEAST_AIM
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.assess import Assessment, Referee
 from cournet.solvers.equilibrium.certificate import STOPPED, no_dispatch, pivotal_verdict
@@ -14,6 +15,7 @@ from cournet.solvers.equilibrium.mixed.assess import MixedAssessment, assess_mix
 from cournet.solvers.equilibrium.mixed.certificate import NO_PURE, mixed_certificate
 from cournet.solvers.equilibrium.mixed.mixture import Mixture
 from cournet.solvers.equilibrium.mixed.results import MixedCertificate
+from cournet.solvers.equilibrium.mixed.rough import RoughSearch
 from cournet.solvers.equilibrium.mixed.search import MixedSearch
 from cournet.solvers.equilibrium.mixed.strategy import named_strategy, read_mixture
 from cournet.solvers.equilibrium.price_range import Spread
@@ -28,8 +30,7 @@ def solve_mixed(pure: Search) -> MixedCertificate:
     """A pure equilibrium if one is found; otherwise a mixed one, or failing that the profile of least proved gain."""
     market, referee, budget, method = pure.market, pure.referee, pure.budget, pure.method.name
     _require_lossless(market)
-    # With a gap any profile within it will do, and on a small tree a descent among pure ones is often quicker.
-    pure.budget, pure.before_mixing = budget.share(pure.pure_share), not referee.gap
+    pure.budget, pure.before_mixing = budget.share(pure.pure_share), True
     if (start := pure.run()) is None:
         return MixedCertificate(**vars(no_dispatch(market, budget, method)))
     hurried = pure.budget.expired
@@ -44,11 +45,12 @@ def solve_mixed(pure: Search) -> MixedCertificate:
         and not start.within(pure.aim)
         and not budget.expired
     ):
-        search = MixedSearch(referee, pure.starts.rounds, budget, found, pure.aim)
+        kind = RoughSearch if referee.radial and pure.aim >= LEAST_AIM else MixedSearch
+        search = kind(referee, pure.starts.rounds, budget, found, pure.aim)
         found, method = search.run(pure.cycled), "double oracle"
         if search.pivotal and found.status != "equilibrium":
             notes.append(f"Against other profiles, p{pivotal_verdict(market, list(search.pivotal))[1:]}")
-    if not found.within(pure.aim) and (hurried or (pure.radial and pure.before_mixing)) and not budget.expired:
+    if not found.within(pure.aim) and (hurried or pure.radial) and not budget.expired:
         # The pure search had only a share of the time or the work, so it gets what is left.
         pure.budget, pure.best, pure.before_mixing = budget, start, False
         start = referee.completed(pure.run() or start)

@@ -29,11 +29,15 @@ MAGNIFIED = 1e3
 
 @dataclass(frozen=True)
 class Climbed:
-    """A mixture, the peak above each of its strategies, and the most that a firm gains by moving to one."""
+    """A mixture, the peak above each of its strategies, and what its firm gains by moving to each."""
 
     mixture: Mixture
     summits: list[Summit]
-    gain: float
+    gains: Floats
+
+    @property
+    def gain(self) -> float:
+        return float(self.gains.max())
 
 
 def climbed(game: Game, mixture: Mixture, budget: Budget | None = None) -> Climbed | None:
@@ -46,7 +50,7 @@ def climbed(game: Game, mixture: Mixture, budget: Budget | None = None) -> Climb
         starts.append(found[0])
         summits.append(found[1])
     earned = np.bincount(mixture.firm, mixture.chance * starts)[mixture.firm]
-    return Climbed(mixture, summits, float((np.array([summit.value for summit in summits]) - earned).max()))
+    return Climbed(mixture, summits, np.array([summit.value for summit in summits]) - earned)
 
 
 def refined(game: Game, start: Climbed, budget: Budget) -> Climbed | None:

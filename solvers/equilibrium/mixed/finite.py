@@ -20,7 +20,7 @@ from cournet.solvers.equilibrium.mixed.lemke import lemke
 from cournet.solvers.equilibrium.mixed.mixture import Mixture
 from cournet.solvers.equilibrium.mixed.payoffs import port_prices, positions_and_costs
 
-NEWTON_STEPS = 12
+NEWTON_STEPS, ROUGH_STEPS = 12, 2
 """The pool changes every round, so a game that takes more is not worth solving exactly."""
 
 SHORTEST_STEP = 0.25
@@ -35,18 +35,23 @@ TILTS = (1e-7, 1e-4, 1.0)
 """The prior's own strategies tie as best replies to it. An uneven tilt, as slight as will do, breaks those ties."""
 
 
-def solve_pool(game: Game, pool: Mixture, enough: float, budget: Budget) -> Mixture:
-    """The pool with the chances of least regret that were found, starting from its own and stopping at `enough`."""
+def solve_pool(game: Game, pool: Mixture, enough: float, budget: Budget, *, rough: int = 0) -> Mixture:
+    """The pool with the chances of least regret that were found, starting from its own and stopping at `enough`.
+
+    A `rough` solution takes few steps, each about the mixture thinned to that many combinations.
+    """
+    steps = ROUGH_STEPS if rough else NEWTON_STEPS
     best, least = pool, math.inf
     base, base_regret, step = pool.chance, math.inf, 1.0
     target: Floats | None = None
-    for number in range(NEWTON_STEPS + 1):
-        if (payoff := _pairwise_payoffs(game, pool, budget)) is None:
+    for number in range(steps + 1):
+        played = pool.kept(pool.chance > 0)
+        if (payoff := _pairwise_payoffs(game, pool, played.thinned(rough) if rough else played, budget)) is None:
             break
         regret = _regret(payoff, pool)
         if number and regret < least:
             best, least = pool, regret
-        if least <= enough or number == NEWTON_STEPS:
+        if least <= enough or number == steps:
             break
         if regret > base_regret and step > SHORTEST_STEP:
             step /= 2
@@ -56,7 +61,7 @@ def solve_pool(game: Game, pool: Mixture, enough: float, budget: Budget) -> Mixt
         if target is None:
             break
         pool = replace(pool, chance=base + step * (target - base))
-        if len(pool.sizes) <= 2:
+        if np.count_nonzero(np.array(pool.sizes) > 1) <= 2:
             return pool
     return best
 
@@ -87,13 +92,15 @@ def solve_polymatrix(payoff: Floats, firm: Indices, prior: Floats) -> Floats | N
     return None
 
 
-def _pairwise_payoffs(game: Game, pool: Mixture, budget: Budget) -> Floats | None:
+def _pairwise_payoffs(game: Game, pool: Mixture, played: Mixture, budget: Budget) -> Floats | None:
     """The matrix whose product with any chances near the pool's own is, to first order, each strategy's payoff."""
     position, cost = positions_and_costs(game, pool)
-    injection, firms = pool.points @ game.injects.T, len(pool.sizes)
-    played = pool.kept(pool.chance > 0)
+    injection, sizes = pool.points @ game.injects.T, np.array(pool.sizes)
+    # A firm with one strategy has nothing to choose, and is a bystander to every pair.
+    choosers = np.sort(np.argsort(-sizes, kind="stable")[: max(2, np.count_nonzero(sizes > 1))]).tolist()
+    firms = len(choosers)
     payoff = np.zeros((len(cost), len(cost)))
-    for pair in combinations(range(firms), 2):
+    for pair in combinations(choosers, 2):
         rows, columns = map(pool.rows_of, pair)
         rest, chances = _bystanders(played, pair)
         z = (injection[rows, None] + injection[columns])[:, :, None] + (game.origin + rest @ game.injects.T)
@@ -108,6 +115,8 @@ def _pairwise_payoffs(game: Game, pool: Mixture, budget: Budget) -> Floats | Non
 
 
 def _bystanders(played: Mixture, pair: tuple[int, int]) -> tuple[Floats, Floats]:
+    if played.combination_count <= BYSTANDERS:
+        return played.scenarios(without=pair)
     group = np.where(np.isin(played.firm, pair), -1 - played.firm, np.arange(len(played.firm)))
     return played.merged(group).thinned(BYSTANDERS).scenarios(without=pair)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -39,11 +40,10 @@ class Mixture:
 
     def combinations(self, without: Collection[int] = ()) -> tuple[Indices, Floats]:
         """Every way in which the other firms' draws can fall, as a row number for each of them, and its chance."""
-        rows = np.zeros((1, 0), dtype=np.intp)
-        for firm in range(self.firm.max() + 1):
-            if firm not in without:
-                own = self.rows_of(firm)
-                rows = np.column_stack([np.repeat(rows, len(own), axis=0), np.tile(own, len(rows))])
+        counts = np.bincount(self.firm)
+        firms = [firm for firm in range(len(counts)) if firm not in without]
+        draws = np.array(list(product(*map(range, counts[firms].tolist()))), dtype=np.intp)
+        rows = self.firm.argsort(kind="stable")[(counts.cumsum() - counts)[firms] + draws]
         return rows, self.chance[rows].prod(axis=1)
 
     def scenarios(self, without: Collection[int] = ()) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from cournet.solvers.equilibrium.mixed.mixture import Mixture
 from cournet.solvers.regimes.program import EXACT, FIRST_PORT, PERTURBED
 from cournet.solvers.regimes.regime import Breakdown, Regime
 from cournet.solvers.regimes.walk import Blocked
+from cournet.solvers.regimes.zones import zones_of
 
 
 def group_by_regime(game: Game, z: Floats, budget: Budget | None = None) -> list[tuple[Regime, Indices]]:
@@ -59,6 +60,11 @@ def _within(regime: Regime, z: Floats) -> Flags:
 
 def port_prices(game: Game, z: Floats, budget: Budget | None = None) -> Floats:
     """The prices at the ports for each row of injections; NaN where there is no dispatch, or no time was left."""
+    market = game.market
+    if market.slopes.all() and (zones := market.derived(zones_of)) is not None:
+        place = zones.place[game.walker.program.ports]
+        floor = np.bincount(zones.place[market.unit_bus], market.lower, len(zones.place)) / market.power_scale
+        return zones.prices(floor + (z - game.origin) @ np.eye(len(floor))[place])[:, place]
     prices = np.full(z.shape, np.nan)
     for regime, rows in group_by_regime(game, z, budget):
         prices[rows] = z[rows] @ regime.port_prices[:, FIRST_PORT:].T + regime.port_prices[:, EXACT]

@@ -34,9 +34,6 @@ proved gain by a tenth, or once its global responses have handled so many pieces
 RADIAL_ROUNDS = 5
 """With many units on a radial network later rounds are slow, and a descent among pure profiles does better."""
 
-BRIEF_ROUNDS, BRIEF_COMBINATIONS = 3, 16
-"""There, with a gap, the descent has come first. Large mixtures would then take most of a month's time and memory."""
-
 CLEANING_ROUNDS = 3
 """Played after a rough mixture is certified, in the hope of a clean one."""
 
@@ -72,9 +69,7 @@ class MixedSearch:
         self.pivotal: set[int] = set()
         """The firms whose profit was unbounded against some mixture on the way."""
         self._clean, self._work = False, 0
-        brief = referee.radial and referee.gap > 0
-        self._most = BRIEF_COMBINATIONS if brief else MOST_COMBINATIONS
-        self._rounds = rounds or (BRIEF_ROUNDS if brief else RADIAL_ROUNDS if referee.radial else ROUNDS)
+        self._rounds = rounds or (RADIAL_ROUNDS if referee.radial else ROUNDS)
         self._assessed: list[Mixture] = []
         for firm, point in self._deviations(start):
             self.pool.add(firm, point)
@@ -117,7 +112,7 @@ class MixedSearch:
         pool.end_round(solve_pool(game, pool.mixture, enough, self.budget))
         if self.budget.expired:
             return
-        played = dispatchable(game, pool.mixture.kept(pool.mixture.chance > 0).thinned(self._most))
+        played = dispatchable(game, pool.mixture.kept(pool.mixture.chance > 0).thinned(MOST_COMBINATIONS))
         if played is None or (rough := climbed(game, played, self.budget)) is None:
             return
         if self.referee.zonal and rough.gain * self.money <= self.aim * np.abs(self.best.profits).max():
@@ -137,7 +132,7 @@ class MixedSearch:
             mixture = clean.mixture
             for firm, point in self._deviations(found):
                 mixture = mixture.joined(firm, point, NEWCOMER)
-            rough = climbed(self.game, mixture, self.budget) if mixture.combination_count <= self._most else None
+            rough = climbed(self.game, mixture, self.budget) if mixture.combination_count <= MOST_COMBINATIONS else None
 
     def _consider(self, local: Climbed, *, clean: bool = False) -> MixedAssessment | None:
         """Pool the local responses to a mixture and, if it is promising and new, the global ones."""
@@ -178,13 +173,13 @@ class MixedSearch:
                 return
             self.best = found
 
-    def _assess(self, outputs: Mixture) -> MixedAssessment | None:
+    def _assess(self, outputs: Mixture, aim: float = 0.0) -> MixedAssessment | None:
         try:
             if outputs.combination_count == 1 and self.referee.zonal:
                 return MixedAssessment.of_pure(
                     self.market, self.referee.assess(outputs.points.sum(axis=0), self.budget)
                 )
-            found = assess_mixture(self.market, outputs, self.tolerance, self.budget, self.referee.gap)
+            found = assess_mixture(self.market, outputs, self.tolerance, self.budget, self.referee.gap, aim)
         except SolverError:
             return None
         responses = found.responses.values() if found else ()
