@@ -1,6 +1,6 @@
 """The periods of a case with reservoirs, each as a market of its own once the schedule is known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,15 @@ class Horizon:
     which have a firm, and `takers`, which have a reservoir and no firm. The operator dispatches the others.
     """
 
-    def __init__(self, case: Case, cases: Sequence[Case]) -> None:
-        """`cases` holds each period's own. A case without a table of periods has one, of an hour."""
-        self.case, self.firms = case, cases[0].firms
+    def __init__(self, case: Case, cases: Sequence[Case], paced: Callable[[Any], Iterable[Any]] = iter) -> None:
+        """`cases` holds each period's own. A case without a table of periods has one, of an hour.
+
+        Long loops over the periods go through `paced`, which may end them by raising.
+        """
+        self.case, self.firms, self._paced = case, cases[0].firms, paced
         self.names = case.periods.names or ("1",)
         self.hours: Floats = case.periods.hours if case.periods else np.ones(1)
-        for name, own in zip(self.names, cases, strict=True):
+        for name, own in paced(zip(self.names, cases, strict=True)):
             _require_linkable(cases[0], own, name)
         self.water = Water.of(cases, self.names, self.hours)
         for reservoir in case.reservoirs:
@@ -71,7 +74,7 @@ class Horizon:
 
     def require_game(self) -> Market:
         """Refuse a horizon with a period in which there is no game to play. Returns the first period's market."""
-        for t, row in enumerate(self.water.lower):
+        for t, row in enumerate(self._paced(self.water.lower)):
             self.game(t, row).require_game()
         return self.game(0, self.water.lower[0])
 
@@ -81,7 +84,7 @@ class Horizon:
         names = [units[unit].name for unit in self.takers]
         given = [takers and hasattr(profile, "items") and name in profile for profile in profiles for name in names]
         listed = np.union1d(self.strategic, self.takers) if any(given) else self.strategic
-        for t, (case, profile) in enumerate(zip(self.cases, profiles, strict=True)):
+        for t, (case, profile) in enumerate(zip(self._paced(self.cases), profiles, strict=True)):
             rows = (row.model_copy(update={"firm": "any" if u in listed else None}) for u, row in enumerate(case.units))
             bare = {"units": tuple(rows), "contracts": (), "lines": (), "interfaces": (), "contingencies": ()}
             try:

@@ -1,6 +1,7 @@
 """Testing a schedule against every player's best response over the whole horizon."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.dispatch.clearing import Clearing
 from cournet.solvers.equilibrium.allowance import allowed_gains
 from cournet.solvers.equilibrium.assess import GAP_SHARE, LOOSE_SHARE
+from cournet.solvers.horizon.clock import OutOfTime, in_time
 from cournet.solvers.horizon.earnings import Earnings, FirmEarnings, TakerEarnings
 from cournet.solvers.horizon.response import Aim, Schedule, Scheduler
 from cournet.solvers.response.response import ResponseEngine
@@ -117,9 +119,9 @@ class Judge:
     def view(self, schedule: Floats, prices: list[Floats] | None = None) -> Assessment:
         """A schedule with its dispatch and profits, and no responses. `prices` must support that dispatch."""
         horizon, players = self.horizon, len(self.units)
-        markets = [horizon.game(t, row) for t, row in enumerate(schedule)]
+        markets = [horizon.game(t, row) for t, row in enumerate(in_time(schedule))]
         clearings: list[Clearing] = []
-        for t, row in enumerate(schedule):
+        for t, row in enumerate(in_time(schedule)):
             if (clearing := self.clearing(t, row)) is None:
                 money = horizon.hours @ [market.power_scale * market.price_scale for market in markets]
                 return Assessment(
@@ -155,9 +157,16 @@ class Judge:
     def assess(
         self, found: Assessment, budget: Budget, passes: float = math.inf, share: float = GAIN_SHARE
     ) -> Assessment:
-        """Ask every player. Those with water come last, and need be no more exact than the others' gains call for."""
+        """Ask every player. One that there is no time for has no response, and so no proved gain."""
+        found = replace(found, responses={})
+        with suppress(OutOfTime):
+            self._ask(found, budget, passes, share)
+        return found
+
+    def _ask(self, found: Assessment, budget: Budget, passes: float, share: float) -> None:
+        """Players with water come last, and need be no more exact than the others' gains call for."""
         order = sorted(range(len(self.units)), key=lambda player: bool(self.waters[player].names))
-        found, worst, hurried = replace(found, responses={}), 0.0, {}
+        worst, hurried = 0.0, {}
         for player in order if found.cleared else ():
             budget.say(f"checking {self.label(player)}")
             aim = Aim(self.precision(player, found), share, passes)
@@ -174,7 +183,6 @@ class Judge:
                 first, again = found.responses[player], self.respond(player, found, hurried[player], budget)
                 better = max(first, again, key=lambda response: response.profit)
                 found.responses[player] = replace(better, bound=max(better.profit, min(first.bound, again.bound)))
-        return found
 
     def earnings(self, player: int, found: Assessment) -> list[Earnings]:
         horizon, units = self.horizon, self.units[player]
@@ -184,7 +192,7 @@ class Judge:
                 for t, (case, market) in enumerate(zip(horizon.cases, found.markets, strict=True))
             ]
         periods: list[Earnings] = []
-        for t, (market, row) in enumerate(zip(found.markets, found.schedule, strict=True)):
+        for t, (market, row) in enumerate(zip(in_time(found.markets), found.schedule, strict=True)):
             q = row[horizon.strategic]
             key, known = q[market.unit_firm != player].tobytes(), self._earnings.get((t, player))
             if known is None or known[0] != key or known[1].market is not market:

@@ -26,6 +26,7 @@ from cournet.solvers.budget import Budget, current
 from cournet.solvers.dispatch.accounts import unit_outputs
 from cournet.solvers.dispatch.clear import clear
 from cournet.solvers.dispatch.clearing import Clearing, Infeasible
+from cournet.solvers.horizon.clock import in_time
 from cournet.solvers.horizon.directions import one_way_optimum
 from cournet.solvers.horizon.programme import Plan, Programme, Stage, Steps
 
@@ -58,12 +59,12 @@ class Operator:
         """The units with a reservoir that it schedules."""
         self.water = water.part(self.free)
         self._markets = []
-        for t in range(len(horizon)):
+        for t in in_time(range(len(horizon))):
             offers = {unit: (water.lower[t, unit], water.upper[t, unit], 0.0) for unit in self.free.tolist()}
             offers |= {} if given is None else held(horizon.strategic, given[t])
             self._markets.append(horizon.market(t, offers, competitive=True))
         self._rows = [np.flatnonzero(market.limits.outage == NO_OUTAGE) for market in self._markets]
-        self._stages = [self._stage(t) for t in range(len(horizon))]
+        self._stages = [self._stage(t) for t in in_time(range(len(horizon)))]
 
     def plan(self, budget: Budget, penalties: Sequence[Penalty] | None = None) -> Floats | None:
         """Every unit's outputs in a cheap schedule that the reservoirs allow, with no proof; None if none is found."""
@@ -89,7 +90,7 @@ class Operator:
         upper = np.where(sided & (plan.schedule < 0), 0.0, box[1])
         upper = np.where(np.isinf(upper), 2 * np.abs(wide) + self._markets[0].power_scale, upper)
         markets, clearings, excess, size = [], [], self.water.worth(plan.values, (lower, upper)), 0.0
-        for t, hours in enumerate(horizon.hours.tolist()):
+        for t, hours in enumerate(in_time(horizon.hours.tolist())):
             q = np.zeros(0) if self.given is None else self.given[t, horizon.strategic]
             offers = dict(zip(self.free.tolist(), zip(lower[t], upper[t], values[t], strict=True), strict=True))
             market, priced = (
@@ -116,7 +117,7 @@ class Operator:
     def _refute(self, programme: Programme, budget: Budget) -> None:
         """Raise Infeasible if some period has no dispatch whatever the water, or if the water does not go round."""
         short = programme.shortfall(budget)
-        for name, market in zip(self.horizon.names, self._markets, strict=True) if short is None else ():
+        for name, market in zip(self.horizon.names, in_time(self._markets), strict=True) if short is None else ():
             try:
                 clear(market, np.zeros(0))
             except Infeasible as fault:
@@ -140,10 +141,11 @@ class Operator:
         while True:
             stages = self._stages
             if penalties is not None:
-                stages = [self._penalised(t, *penalty) for t, penalty in enumerate(penalties)]
+                stages = [self._penalised(t, *penalty) for t, penalty in enumerate(in_time(penalties))]
             programme = Programme(stages, self.water)
             plan = programme.solve(budget)
-            if not plan.solved or not any([self._secure(t, point) for t, point in enumerate(plan.points)]):  # noqa: C419
+            added = [self._secure(t, point) for t, point in enumerate(in_time(plan.points)) if plan.solved]
+            if not any(added):
                 return programme, plan
 
     def _secure(self, t: int, point: Floats) -> bool:

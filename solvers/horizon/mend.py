@@ -19,6 +19,7 @@ from cournet.solvers.equilibrium.assess import Referee
 from cournet.solvers.equilibrium.search import Method, Search
 from cournet.solvers.equilibrium.starts import Starts
 from cournet.solvers.horizon.assess import Assessment, Judge
+from cournet.solvers.horizon.clock import in_time
 from cournet.solvers.horizon.programme import Programme, Stage, Steps
 from cournet.solvers.regimes.regime import Breakdown
 from cournet.solvers.regimes.walk import Walker
@@ -40,7 +41,8 @@ def mended(judge: Judge, found: Assessment, budget: Budget) -> Floats | None:
         water, units, response = judge.waters[firm], judge.units[firm], found.responses[firm]
         values[:, units] = water.by_unit(response.tightest)
         if response.outputs is not None:
-            rows = zip(judge.earnings(firm, found), response.outputs, present := found.schedule[:, units], strict=True)
+            present = found.schedule[:, units]
+            rows = zip(in_time(judge.earnings(firm, found)), response.outputs, present, strict=True)
             used = (values[:, units] * (water.draws(response.outputs) - water.draws(present))).sum(axis=1)
             gains = np.maximum(gains, [period.profit(new) - period.profit(old) for period, new, old in rows] - used)
     schedule, enough = found.schedule.copy(), judge.gap * found.largest_profit / horizon.hours.sum()
@@ -92,10 +94,8 @@ def _balanced(
     what another of its units costs and so was swapped for fuel. As a last resort all barely move.
     """
     water, outputs, periods = judge.waters[firm], moved.schedule[:, judge.units[firm]], judge.earnings(firm, moved)
-    pieces, budget = (
-        [period.piece(row, 0.0) for period, row in zip(periods, outputs, strict=True)],
-        budget.extended(1.0),
-    )
+    pieces = [period.piece(row, 0.0) for period, row in zip(in_time(periods), outputs, strict=True)]
+    budget = budget.extended(1.0)
     staying = [
         _staying(water, t, outputs[t], values[t], (market.power_scale, market.price_scale))
         for t, market in enumerate(moved.markets)
@@ -107,9 +107,8 @@ def _balanced(
         plan = programme.one_way(programme.solve(budget), budget)
         if plan.infeasible or not water.allows(plan.schedule):
             return -math.inf, None
-        return float(
-            water.hours @ [one.profit(row) for one, row in zip(periods, plan.schedule, strict=True)]
-        ), plan.schedule
+        profits = [one.profit(row) for one, row in zip(in_time(periods), plan.schedule, strict=True)]
+        return float(water.hours @ profits), plan.schedule
 
     kept, free = best(changed), best(changed & False)
     chosen = kept[1] if kept[0] >= free[0] - loss else free[1]

@@ -25,6 +25,7 @@ from cournet.models.horizon.water import Box, Water
 from cournet.models.tolerances import HAIRS
 from cournet.solvers.backends.highs import Stalled
 from cournet.solvers.budget import Budget, current
+from cournet.solvers.horizon.clock import in_time
 from cournet.solvers.horizon.earnings import Earnings, best_of_sides
 from cournet.solvers.horizon.mixing import Mix, Points, best_mix
 from cournet.solvers.horizon.programme import Programme
@@ -159,7 +160,7 @@ class Scheduler:
         by_unit, gap = water.by_unit(values), self.aim.gap / (2 * water.hours.sum())
         bounds, replies = np.empty(len(self.periods)), []
         self._passes -= 1
-        for t, period in enumerate(self.periods):
+        for t, period in enumerate(in_time(self.periods)):
             offers = list(zip(box[0][t].tolist(), box[1][t].tolist(), by_unit[t].tolist(), strict=True))
             concave = np.flatnonzero(bends[t] & (by_unit[t] < 0))
             # A period may overrun its share of the time, but not starve those after it.
@@ -201,7 +202,7 @@ class Scheduler:
 
     def _consider(self, outputs: Floats) -> Floats:
         """Each period's profit. The schedule becomes the best if it is allowed and earns most."""
-        profits = np.array([self._note(t, row) for t, row in enumerate(outputs)])
+        profits = np.array([self._note(t, row) for t, row in enumerate(in_time(outputs))])
         if (total := float(self.water.hours @ profits)) > self.profit and self.water.allows(outputs):
             self.best, self.profit = outputs, total
         return profits
@@ -211,9 +212,8 @@ class Scheduler:
         margins, values = np.zeros(len(outputs)), None
         budget, signs = current().extended(0), np.sign(outputs) * self.water.bends(self.water.box)
         for hair in (*HAIRS[:3], None):
-            pieces = [
-                period.piece(row, margin) for period, row, margin in zip(self.periods, outputs, margins, strict=True)
-            ]
+            rows = zip(in_time(self.periods), outputs, margins, strict=True)
+            pieces = [period.piece(row, margin) for period, row, margin in rows]
             stages = [piece[0] for piece in pieces if piece is not None]
             key = b"".join([signs.tobytes(), *(stage.cost.tobytes() + stage.target.tobytes() for stage in stages)])
             if len(stages) < len(pieces) or key in self._tried:

@@ -15,12 +15,13 @@ from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import SOLVER_TOLERANCE
-from cournet.solvers.budget import Budget, current
+from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clearing import Clearing, Infeasible
 from cournet.solvers.equilibrium.assess import GAP_SHARE
 from cournet.solvers.equilibrium.local import Game
 from cournet.solvers.equilibrium.loop import iterate
 from cournet.solvers.horizon.assess import GAIN_SHARE, Assessment, Judge
+from cournet.solvers.horizon.clock import OutOfTime, in_time
 from cournet.solvers.horizon.dispatch import Operator, Penalty
 from cournet.solvers.horizon.mend import mended
 from cournet.solvers.horizon.response import Aim
@@ -62,8 +63,16 @@ class Search:
         best, asked = self.best, self.judge.gap
         return best is not None and (best.status == "equilibrium" or best.gap <= asked > 0 or self.budget.expired)
 
-    def run(self, competitive: Floats, start: Floats | None, rounds: int | None) -> Assessment:
-        first = self._guess(competitive) if start is None else start
+    def run(self, competitive: Floats, start: Floats | None, rounds: int | None, guessing: Budget) -> Assessment:
+        """The first guess is worth far more than the rest and costs only another dispatch, so it has its own budget."""
+        with suppress(OutOfTime):
+            self._run(competitive, start, rounds, guessing)
+        if self.best is None:
+            raise OutOfTime
+        return self.best
+
+    def _run(self, competitive: Floats, start: Floats | None, rounds: int | None, guessing: Budget) -> None:
+        first = self._guess(competitive, guessing) if start is None else start
         for schedule in (first, competitive):
             if not self.finished:
                 self._play(schedule, rounds or ROUNDS)
@@ -77,15 +86,13 @@ class Search:
             self._keep(self.judge.assess(self.best, self.budget))
         if self.best.status == "equilibrium" and any(self._gains) and not self.budget.expired:
             self._sharpen(self.best)
-        return self.best
 
-    def _guess(self, schedule: Floats) -> Floats:
+    def _guess(self, schedule: Floats, first: Budget) -> Floats:
         """Where the dispatch with a penalty leads. Slopes that keep changing are averaged, which ends near a kink."""
         share, last = self.budget.share(GUESS_SHARE), None
         slopes: list[Floats] = []
         for step in range(GUESSES):
-            # The first guess is worth far more than the rest, and costs only another dispatch.
-            budget = share if step else current().extended(0)
+            budget = share if step else first
             if (
                 budget.expired
                 or (found := self._slopes(schedule)) is None
@@ -107,7 +114,7 @@ class Search:
     def _slopes(self, schedule: Floats) -> list[Floats] | None:
         """Each period's M, over its ports, in money per MWh and MW."""
         slopes = []
-        for t, row in enumerate(schedule):
+        for t, row in enumerate(in_time(schedule)):
             game = (market := self.horizon.game(t, row)).derived(Game)
             if (regime := game.regime(game.walker.program.port_injection(row[self.horizon.strategic]))) is None:
                 return None

@@ -11,6 +11,7 @@ from cournet.models.case import Case
 from cournet.models.errors import InputError, RowError
 from cournet.models.horizon.horizon import Horizon
 from cournet.solvers.budget import Budget
+from cournet.solvers.horizon.clock import in_time
 from cournet.solvers.horizon.dispatch import Operator
 from cournet.studies.periods.profiles import profiles_by_period
 
@@ -20,12 +21,12 @@ DISPATCH_SHARE = 0.15
 
 def horizon_of(case: Case) -> Horizon:
     cases = [] if case.periods else [case]
-    for row, name in enumerate(case.periods.names):
+    for row, name in enumerate(in_time(case.periods.names)):
         try:
             cases.append(columns_of(case).case(row))
         except RowError as error:
             raise InputError(f"{case.name}: period {name!r}: {error.cause}") from None
-    return Horizon(case, cases)
+    return Horizon(case, cases, in_time)
 
 
 def completed(horizon: Horizon, output: Any, responder: int | None, budget: Budget) -> Floats:

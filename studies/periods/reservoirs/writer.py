@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cournet.models.arrays import Floats
-from cournet.models.case import Periods
+from cournet.models.case import Case, Periods
 from cournet.models.horizon.horizon import Horizon
 from cournet.models.horizon.offers import described_by
 from cournet.models.operator.market import Market
@@ -20,6 +20,7 @@ from cournet.solvers.dispatch.clearing import Clearing
 from cournet.solvers.dispatch.result import infeasible_verdict
 from cournet.solvers.equilibrium.certificate import STOPPED, no_gain, percent, pivotal_verdict
 from cournet.solvers.horizon.assess import Assessment, Judge
+from cournet.solvers.horizon.clock import in_time
 from cournet.solvers.horizon.dispatch import Dispatch
 from cournet.solvers.horizon.response import Aim, Schedule
 from cournet.solvers.results.market import Outcome
@@ -34,24 +35,27 @@ TAKERS = (
 )
 
 
+def bare(case: Case, method: str, status: str, verdict: str, stopped: str | None) -> ReservoirResult:
+    """A result with no dispatch to show."""
+    hours = dict(zip(case.periods.names, case.periods.hours.tolist(), strict=True)) or {"1": 1.0}
+    return ReservoirResult(
+        case=case.name,
+        status=status,
+        verdict=verdict,
+        method=method,
+        stopped=stopped if status == "undecided" else None,
+        hours=math.fsum(hours.values()),
+        left_out=list(hours),
+        periods=[PeriodResult(name=name, hours=length, status=status) for name, length in hours.items()],
+        definition=case.to_dict(),
+    )
+
+
 @dataclass(frozen=True)
 class Writer:
     horizon: Horizon
     method: str
     budget: Budget
-
-    def bare(self, status: str, verdict: str) -> ReservoirResult:
-        case, stopped = self.horizon.case, self.budget.stopped if status == "undecided" else None
-        return ReservoirResult(
-            case=case.name,
-            status=status,
-            verdict=verdict,
-            method=self.method,
-            stopped=stopped,
-            hours=float(self.horizon.hours.sum()),
-            left_out=list(self.horizon.names),
-            definition=case.to_dict(),
-        )
 
     def dispatched(self, found: Dispatch, benchmark: Dispatch) -> ReservoirResult:
         status = "undecided" if found.doubt else "optimal"
@@ -70,7 +74,7 @@ class Writer:
 
     def certificate(self, judge: Judge, found: Assessment, benchmark: Dispatch, *, searched: bool) -> ReservoirResult:
         if not found.cleared:
-            return self.bare("infeasible", self._no_dispatch(found))
+            return self._bare("infeasible", self._no_dispatch(found))
         status, gains, firms = found.status, found.gains, self.horizon.firms
         accepted = found.gap <= judge.gap > 0
         bounded = status in ("refuted", "undecided") and np.isfinite(gains).all()
@@ -108,8 +112,8 @@ class Writer:
         if response.outputs is None:
             if response.bound == -math.inf:
                 verdict = f"No schedule of firm {name} both keeps to its reservoirs' limits and can be dispatched."
-                return replace(self.bare("infeasible", verdict), firm=name)
-            return replace(self.bare("undecided", "Undecided: no schedule with a dispatch was found."), firm=name)
+                return replace(self._bare("infeasible", verdict), firm=name)
+            return replace(self._bare("undecided", "Undecided: no schedule with a dispatch was found."), firm=name)
         schedule = present.schedule.copy()
         schedule[:, units] = response.outputs
         found, values = judge.view(schedule), np.full_like(benchmark.values, np.nan)
@@ -141,6 +145,9 @@ class Writer:
             present_profit=float(present.profits[firm]) if allowed else None,
             engine="; ".join(sorted(judge.engines)),
         )
+
+    def _bare(self, status: str, verdict: str) -> ReservoirResult:
+        return bare(self.horizon.case, self.method, status, verdict, self.budget.stopped)
 
     def _described(self, status: str, found: Dispatch, benchmark: Dispatch) -> ReservoirResult:
         """The periods, their totals and the water, with no verdict yet."""
@@ -187,7 +194,7 @@ class Writer:
         )
 
     def _outcomes(self, markets: Sequence[Market], clearings: Sequence[Clearing]) -> list[Outcome]:
-        rows = zip(markets, self.horizon.cases, clearings, strict=True)
+        rows = zip(in_time(markets), self.horizon.cases, clearings, strict=True)
         return [outcome(described_by(market, case), clearing) for market, case, clearing in rows]
 
     def _by_reservoir(self, table: Floats) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Reference values, the proof against SCIP and brute force, and the reservoirs' physics."""
 
 from dataclasses import replace
-from itertools import product
+from functools import partial
+from itertools import count, product
 
 import numpy as np
 import pytest
@@ -9,9 +10,10 @@ from pytest import approx
 
 import cournet
 from cournet.solvers.budget import Budget
-from cournet.solvers.horizon import response
+from cournet.solvers.horizon import clock, response
 from cournet.solvers.horizon.assess import Judge
 from cournet.solvers.response.select import engine_for
+from cournet.studies.periods.reservoirs import entry
 from cournet.studies.periods.reservoirs.schedules import completed, horizon_of
 from support.reservoirs import awkward_market, battery, by_scip, kinked, one_bus, random_market
 
@@ -184,8 +186,42 @@ def test_mending_narrows_the_gap_where_play_cycles():
     assert played.status == "approximate" and mended.gap < played.gap / 2
 
 
-def test_no_time_still_gives_proved_gains():
+def test_no_time_still_gives_proved_gains(monkeypatch):
+    monkeypatch.setattr(entry, "GRACE", 600.0)
     result = cournet.solve(case := random_market(3), time_limit=0)
     assert result.status == "approximate" and result.stopped == "time limit" and result.gap is not None
     for firm, gain in result.gain.items():
         assert cournet.best_response(case, firm, result).profit[firm] <= result.profit[firm] + gain
+
+
+def test_no_pass_goes_on_beyond_the_grace(monkeypatch, tmp_path):
+    monkeypatch.setattr(entry, "GRACE", 0.0)
+    result = cournet.solve(kinked(), time_limit=0)
+    assert (result.status, result.stopped, result.left_out) == ("undecided", "time limit", ["p1", "p2"])
+    assert [period.status for period in result.periods] == ["undecided"] * 2 and "time limit" in result.verdict
+    cournet.report(result, tmp_path / "page.html")
+
+
+class Flicker:
+    """A budget that is found to have run out at one look alone, so that whatever is tried next goes through."""
+
+    def __init__(self, fatal):
+        self.fatal, self.looks = fatal, count()
+
+    def extended(self, seconds):
+        return self
+
+    @property
+    def expired(self):
+        return next(self.looks) == self.fatal
+
+
+def test_a_pass_that_is_given_up_anywhere_certifies_nothing(monkeypatch):
+    """(35, 35) earns 2,800, which is 225 less than the best schedule."""
+    seen = set()
+    for fatal in (*range(0, 40, 3), 80, 160, None):
+        monkeypatch.setattr(clock, "current", partial(Flicker(fatal).extended, 0))
+        result = cournet.verify(kinked(), {"H": [35, 35]})
+        assert result.gain.get("M") is None or result.gain["M"] >= 225 - 1e-6
+        seen.add((result.status, bool(result.price)))
+    assert seen == {("undecided", False), ("undecided", True), ("refuted", True)}
