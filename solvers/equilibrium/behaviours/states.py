@@ -46,14 +46,19 @@ def regime_at(market: Market, q: Floats) -> Regime:
 
 
 def strain(regime: Regime, solution: Conjectured) -> float:
-    """Zero if the regime holds: the distance to the limits that it breaks, plus the multipliers of its slack lines."""
+    """Zero if the regime holds: the distance to the limits that it breaks, plus the multipliers of its slack lines.
+
+    The twin of a full line is not slack: the regime holds it at its limit too, and either may carry the multiplier.
+    """
     program = regime.program
     value = regime.value_at(program.port_injection(solution.q), EXACT)
     excess = np.maximum(value - regime.most[:, EXACT], regime.least[:, EXACT] - value)
-    broken = np.flatnonzero(excess > 0)
-    lengths = np.linalg.norm(regime.values[broken, FIRST_PORT:], axis=1)
-    distance = (excess[broken] / np.where(lengths > CONSTANT, lengths, 1))[excess[broken] > CONSTANT].sum()
-    return float(distance + solution.line_multipliers[regime.state[program.size :] == 0].sum())
+    reached = np.flatnonzero(excess >= -CONSTANT)
+    lengths = np.linalg.norm(regime.values[reached, FIRST_PORT:], axis=1)
+    distance = (excess[reached] / np.where(lengths > CONSTANT, lengths, 1))[excess[reached] > CONSTANT].sum()
+    slack = regime.state == 0
+    slack[reached[lengths <= CONSTANT]] = False
+    return float(distance + solution.line_multipliers[slack[program.size :]].sum())
 
 
 def price_gap(regime: Regime, solution: Conjectured) -> Floats:

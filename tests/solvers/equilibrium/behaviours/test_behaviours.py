@@ -277,3 +277,21 @@ def test_compare_shows_the_others_when_one_is_undefined(capfd):
     assert result.behaviours["competitive"].gain["A"] > 1
     assert result.behaviours["bilateral"].gain["A"] is None
     assert result.frames()["prices"].loc["4", "critical"] == approx(20.098, abs=6e-4)
+
+
+@pytest.mark.parametrize("behaviour", ["fixed-state", "critical"])
+def test_twin_full_lines_act_as_one(behaviour):
+    data = {
+        "price_cap": 300,
+        "bus": [{"name": "a", "demand": 60, "demand_slope": 1}, {"name": "b", "demand": 160, "demand_slope": 1.5}],
+        "unit": [
+            {"name": "A", "bus": "a", "firm": "A", "cost": 5, "capacity": 80},
+            {"name": "B", "bus": "b", "firm": "B", "cost": 25, "capacity": 80},
+            {"name": "W", "bus": "a", "cost": 1, "capacity": 30},
+        ],
+    }
+    for count in (1, 2, 3, 4):
+        case = cournet.parse_case(data | {"line": [{"from": "a", "to": "b", "capacity": 12 / count}] * count})
+        result = cournet.solve(case, behaviour=behaviour)
+        # With 12 MW sent, each firm is a monopolist: A of 42 - p, and B of 148 - 1.5 p.
+        assert (result.status, result.output["A"], result.output["B"]) == ("conjectured", approx(18.5), approx(55.25))
