@@ -22,6 +22,7 @@ SWITCH_RX_RATIO = 0.5
 """What `rundcopp` takes for a switch that has an impedance."""
 
 _SELLERS, _BUYERS = ("ext_grid", "gen", "sgen"), ("load", "storage")
+_SWITCHED, _COSTED = ("b", "l", "t", "t3"), (*_SELLERS, *_BUYERS, "dcline")
 _READ = {"bus", "line", "trafo", "trafo3w", "impedance", "switch", "dcline", "motor", "ward", "xward", "shunt"}
 _READ |= {*_SELLERS, *_BUYERS, "poly_cost", "pwl_cost", "trafo_characteristic_table"}
 _CARRY_POWER = ("asymmetric_load", "asymmetric_sgen", "tcsc", "vsc", "b2b_vsc", "vsc_stacked", "vsc_bipolar")
@@ -54,7 +55,7 @@ class _Converter:
         self.lines: list[tuple[str, dict[str, Any]]] = []
         self.costs: dict[tuple[str, str], Element] = {}
         self.open_ends = {
-            (row.text("et"), row.text("element"), row.text("bus"))
+            (row.choice("et", _SWITCHED), row.text("element"), row.text("bus"))
             for row in tables["switch"]
             if not row.flag("closed", True)
         }
@@ -75,7 +76,7 @@ class _Converter:
 
     def _bus(self, row: Element, key: str) -> str:
         if (name := row.text(key)) not in self.buses:
-            raise row.error(f"{key}: unknown bus {name!r:.40}")
+            raise row.error(f"{key}: unknown bus {name!r:.40}" if name else f"{key} is missing")
         return name
 
     def _kv(self, bus: str) -> float:
@@ -122,7 +123,7 @@ class _Converter:
             if row.number("xtf_pu", row.number("xft_pu")) != row.number("xft_pu"):
                 self.draft.omit("The other direction's reactance, xtf_pu", row.name)
         for row in self.tables["switch"]:
-            if row.text("et") == "b" and self._is_live(row, "bus", "element"):
+            if row.choice("et", _SWITCHED) == "b" and self._is_live(row, "bus", "element"):
                 ends = row.text("bus"), row.text("element")
                 if row.flag("closed", True):
                     ohms = max(row.number("z_ohm", 0), 0) / math.hypot(1, SWITCH_RX_RATIO)
@@ -171,12 +172,16 @@ class _Converter:
         self.lines = [(place, line) for place, line in self.lines if line["from"] in self.demand]
 
     def _find_costs(self) -> None:
+        elements = {(table, str(row.index)) for table in _COSTED for row in self.tables[table]}
         for row in self.tables["poly_cost"] + self.tables["pwl_cost"]:
-            reactive = row.text("power_type") == "q"
+            element = row.choice("et", _COSTED), row.text("element")
+            reactive = row.choice("power_type", ("p", "q"), "p") == "q"
+            if element not in elements:
+                self.draft.omit("Costs of elements that are not in the network", row.name)
             if reactive or any(row.number(key, 0) for key in ("cq1_eur_per_mvar", "cq2_eur_per_mvar2")):
                 self.draft.omit("Reactive costs", row.name)
-            if not reactive and self.costs.setdefault((row.text("et"), row.text("element")), row) is not row:
-                raise row.error(f"{row.text('et'):.20} {row.text('element'):.20} already has a cost")
+            if not reactive and self.costs.setdefault(element, row) is not row:
+                raise row.error(f"{element[0]} {element[1]:.20} already has a cost")
 
     def _curve(self, element: Element, sign: int) -> CostCurve | None:
         """The cost of an output that is `sign` times the power that pandapower's cost is stated in."""

@@ -6,7 +6,7 @@ file names. powerio reads the JSON without its switches. The tables are plain da
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -49,6 +49,11 @@ class Element:
     def text(self, key: str) -> str:
         value = self.values.get(key, "")
         return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+    def choice(self, key: str, known: Collection[str], default: str = "") -> str:
+        if (word := self.text(key) or default) not in known:
+            raise self.error(f"{key} must be one of {', '.join(known)} (got {word!r:.40})")
+        return word
 
     def changed(self, values: Mapping[str, Any]) -> "Element":
         return replace(self, values={**self.values, **values})
@@ -96,11 +101,16 @@ def _unwrapped(wrapper: Mapping[str, Any], source: str, name: str) -> Mapping[st
     return inner
 
 
+def _whole(index: Any) -> Any:
+    """A tool that knows one kind of number writes 3 as 3.0."""
+    return int(index) if isinstance(index, float) and index.is_integer() else index
+
+
 def _elements(split: Mapping[str, Any], source: str, table: str) -> list[Element]:
     try:
         rows = [dict(zip(split["columns"], row, strict=True)) for row in split["data"]]
         return [
-            Element(source, table, index, {key: value for key, value in row.items() if value is not None})
+            Element(source, table, _whole(index), {key: value for key, value in row.items() if value is not None})
             for index, row in zip(split["index"], rows, strict=True)
         ]
     except (KeyError, TypeError, ValueError):

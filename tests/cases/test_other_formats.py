@@ -196,6 +196,9 @@ def test_a_pandapower_network_clears_as_in_rundcopp(tmp_path):
     [
         ({"load": [{"bus": 9, "p_mw": 1}]}, "load 0: bus: unknown bus '9'"),
         ({"load": [{"bus": 1, "p_mw": None}]}, "load 0: p_mw is missing"),
+        ({"load": [{"bus": None, "p_mw": 1}]}, "load 0: bus is missing"),
+        ({"poly_cost": [{"element": 0, "et": "Gen"}]}, "poly_cost 0: et must be one of ext_grid, gen"),
+        ({"switch": [{"bus": 1, "element": 1, "et": "line", "closed": False}]}, "switch 0: et must be one of b, l"),
         ({"load": [{"bus": 1, "p_kw": 1}]}, "pandapower 1"),
         ({"trafo": [TABLES["trafo"][0] | {"sn_mva": 0}]}, "trafo 0: sn_mva must be above zero"),
         ({"pwl_cost": [{"element": 0, "et": "ext_grid", "points": [[0, 5, 1], [6, 9, 2]]}]}, "pwl_cost 0: points"),
@@ -210,6 +213,12 @@ def test_pandapower_tables_that_are_not_read_are_named():
     said = imported(frames(vsc=[{"bus": 1}], measurement=[{"value": 1}], res_bus=[{"vm_pu": 1}]))[1]
     assert "vsc (1), measurement (1)." in said["left_out"]
     assert "vsc" in said["warnings"]
+
+
+def test_a_cost_of_no_element_is_named_and_an_index_may_have_decimals():
+    assert "not in the network: poly_cost_0" in imported(frames(poly_cost=[{"element": 9, "et": "gen"}]))[1]["left_out"]
+    decimal = {name: frame.set_axis(frame.index.astype(float)) for name, frame in frames().items()}
+    assert imported(decimal)[0] == imported(frames())[0]
 
 
 def test_a_bus_with_and_without_decimals_is_one_bus_in_a_case_too(tmp_path):
