@@ -107,6 +107,11 @@ def capacities(case: Case) -> dict[str, float]:
     return dict(zip((unit.name for unit in case.units), sizes, strict=True))
 
 
+def ever_has_losses(case: Case) -> bool:
+    """In any period: a column may give a line the loss that the case leaves out."""
+    return bool(period_values(case, "line.*.loss").any()) if case.periods and case.lines else case.has_losses
+
+
 def time_stamps(names: Iterable[str]) -> list[datetime] | None:
     """The periods' times, if every name is an ISO date with or without a time. Either all have an offset, or none."""
     try:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import wraps
 from numbers import Integral, Real
@@ -82,12 +82,12 @@ class Options:
     progress: Progress | None = None
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> "Options":
-        """Options from a caller's keywords, where None stands for the default."""
+    def of(cls, keywords: Mapping[str, Any], others: Iterable[str] = ()) -> "Options":
+        """Options from a caller's keywords, where None stands for the default. A misspelling may be of `others`."""
         known = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in known:
-                raise InputError(f"unknown option {name!r}{suggestion(name, known)}")
+                raise InputError(f"unknown option {name!r}{suggestion(name, [*known, *others])}")
         return cls(**{name: value for name, value in keywords.items() if value is not None})
 
     @classmethod
@@ -154,7 +154,7 @@ def checks_keywords(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
         stray = {name: keywords.pop(name) for name in list(keywords) if name not in own}
-        for name in Options.of(stray).changed() if stray else ():
+        for name in Options.of(stray, own).changed() if stray else ():
             raise InputError(f"the option {name!r} does not apply to `{function.__name__}`")
         return function(*arguments, **keywords)
 

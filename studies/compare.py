@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Never, cast
 
 from cournet.cases.files import PathLike
 from cournet.cases.periods import Selection, has_periods, select_periods
+from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError, SolverError, UndefinedBehaviour
 from cournet.models.operator.market import Market
@@ -114,6 +115,8 @@ def compare(
         if options.get(name):
             raise InputError(f"compare runs every behaviour for one pure outcome, so it does not take {name!r}")
     chosen = Options.of(options | {"jobs": jobs})
+    if isinstance(case, Case):
+        case.require_no_reservoirs("`compare`")
     if periods is not None or has_periods(case):
         from cournet.studies.periods.comparison import compare_periods
         from cournet.studies.periods.run import Run

@@ -13,6 +13,7 @@ from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError, require_whole
 from cournet.models.words import counted
 from cournet.solvers.budget import Progress, running
+from cournet.solvers.options import checks_keywords
 from cournet.studies.backtest import simulate
 from cournet.studies.backtest.descent import LEAST_MOVE, OutOfTrials, descend, loss, mimics
 from cournet.studies.backtest.errors import measured
@@ -41,6 +42,7 @@ class Estimate:
         return {one.path: one.value for one in self.parameters}
 
 
+@checks_keywords
 def calibrate(
     case: GameCase,
     fit: Fit,

@@ -16,6 +16,7 @@ from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
 from cournet.models.words import counted
 from cournet.solvers.budget import Progress, running
+from cournet.solvers.options import checks_keywords
 from cournet.solvers.results.status import Status
 from cournet.studies.backtest import simulate
 from cournet.studies.backtest.errors import matrices, naive_forecast, scores
@@ -28,6 +29,7 @@ _CERTIFIED = (Status.EQUILIBRIUM, Status.MIXED)
 _CALLED = {"cournot": "the Cournot model", NAIVE: "the naive forecast"}
 
 
+@checks_keywords
 def backtest(
     case: GameCase,
     *,
@@ -67,6 +69,11 @@ def scored(case: Case, rows: Sequence[int], training: Sequence[int], options: Ma
             solved[behaviour] = simulate.simulate(market, options, run)
     naive = naive_forecast(simulate.part_of(case, training), part.periods.names) if training else None
     strategic, periods = solved[behaviour], _periods(part, solved, naive)
+    if case.reservoirs:
+        # The proof is about the whole horizon, and so is the reason for having none.
+        periods = [replace(one, gap=strategic.gap) for one in periods]
+        reasons = strategic.notes if strategic.price else [strategic.verdict]
+        strategic = replace(strategic, worst_gap=strategic.gap, notes=reasons)
     models, target = scores(periods), options.get("gap")
     unscored = np.isnan(matrices(periods, "price")[1][OBSERVED])
     left_out = [one.name for one, lacking in zip(periods, unscored, strict=True) if lacking.all()]

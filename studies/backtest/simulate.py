@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cournet.cases.periods import Selection, has_periods, observed, period_values, positions
+from cournet.cases.periods import Selection, ever_has_losses, has_periods, observed, positions
 from cournet.models.case import Case
 from cournet.models.case.schema import GameCase, require_case
 from cournet.models.errors import InputError, require_whole
@@ -78,7 +78,7 @@ def solving_options(arguments: Mapping[str, Any] | None = None) -> dict[str, Any
     `arguments` are a study's own. Where lines have losses, only pure equilibria can be sought.
     """
     given, case = {name: (arguments or {}).get(name) for name in _OPTIONS}, (arguments or {}).get("case")
-    losses = case is not None and bool(case.lines) and bool(period_values(case, "line.*.loss").any())
+    losses = case is not None and ever_has_losses(case)
     defaults: dict[str, Any] = {"time_limit": DEFAULT_SECONDS}
     if given.get("behaviour") in (None, "cournot"):
         defaults |= {"select": "lowest", "mixed": not losses, "gap": BACKTEST_GAP}

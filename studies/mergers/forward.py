@@ -103,7 +103,7 @@ def _crossing(
         if high == math.inf:
             quantity = min(max(ahead, low * (1 + precision)), 3 * low, most)
             continue
-        chord = low + (high - low) * (low_price - goal) / (low_price - high_price)
+        chord = low + (high - low) * (low_price - goal) / (low_price - high_price) if low_price > high_price else low
         quantity = (low + high) / 2 if step % 3 == 2 else ahead if ahead < high else chord
         quantity = min(max(quantity, low + precision * high / 2), high * (1 - precision))
     return high if high < math.inf else None

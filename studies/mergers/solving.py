@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from cournet.cases.periods import ever_has_losses
 from cournet.models.case import Case
 from cournet.models.operator.market import Market
 from cournet.models.tolerances import DEFAULT_TOLERANCE
@@ -50,9 +51,14 @@ def solve_deal(
         return totalled(case, results, "auto", budget.elapsed), sums
 
 
+def can_mix(case: Case, options: Mapping[str, Any]) -> bool:
+    """Only regimes respond to a mixture, and they need lossless lines."""
+    return options.get("engine", "auto") in ("auto", "regions") and not ever_has_losses(case)
+
+
 def _one(deal: Deal | None, options: Mapping[str, Any], accounts: bool, case: Case) -> tuple[Certificate, ByBus]:
     case = deal(case) if deal else case
-    result = solve(case, **{"mixed": not case.has_losses, **options})
+    result = solve(case, **{"mixed": can_mix(case, options), **options})
     assert isinstance(result, Certificate)
     return result, accounts_by_bus(Market(case), result) if accounts else {}
 

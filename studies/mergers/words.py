@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cournet.cases.periods import period_case
+from cournet.cases.periods import ever_has_losses, period_case
 from cournet.models.case import Case
 from cournet.models.tolerances import DEFAULT_TOLERANCE, FORWARD_PRECISION
 from cournet.models.words import counted, joined
@@ -14,7 +14,7 @@ from cournet.studies.mergers.deal import Deal
 from cournet.studies.mergers.effect import span
 from cournet.studies.mergers.lots import Lot
 from cournet.studies.mergers.results import FAILS, LIKELY, WORKS, MergerResult, Remedy
-from cournet.studies.mergers.solving import CERTIFIED, price_doubt
+from cournet.studies.mergers.solving import CERTIFIED, can_mix, price_doubt
 
 
 def verdict(result: MergerResult) -> str:
@@ -121,7 +121,7 @@ def _search(result: MergerResult) -> str:
 
 def assumptions(case: Case, deal: Deal, options: Mapping[str, Any], lots: list[Lot], allow: float) -> dict[str, str]:
     """Everything that the figures rest on, by subject. `lots` is empty unless remedies were sought."""
-    first = period_case(case, 0) if case.periods else case
+    first, losses = period_case(case, 0) if case.periods else case, ever_has_losses(case)
     tables = {"buses": case.buses, "lines": case.lines, "links": case.links, "interfaces": case.interfaces}
     sizes = [f"{name}: {len(rows):,}" for name, rows in tables.items() if rows]
     sizes += ["secure against its listed contingencies"] * bool(case.contingencies)
@@ -137,13 +137,13 @@ def assumptions(case: Case, deal: Deal, options: Mapping[str, Any], lots: list[L
         "so no efficiencies are counted.",
         "Equilibrium": f"Every market is taken at the equilibrium with the {options['select']} mean price found. "
         + (
-            "Only pure ones are sought, as lines have losses."
-            if case.has_losses
-            else "Without a pure one, a mixed one is sought, and figures are expected values."
+            "Without a pure one, a mixed one is sought, and figures are expected values."
+            if can_mix(case, options)
+            else f"Only pure ones are sought, as {'lines have losses' if losses else 'the engine takes no mixture'}."
         ),
         "Proof": f"A certified firm can gain at most {tolerance:g} of its stake.{gap} An effect is established if the "
         "ranges of price are apart by more than sqrt(gap) times each price.",
-        "Network": f"DC flows, {'with' if case.has_losses else 'without'} losses. {', '.join(sizes).capitalize()}.",
+        "Network": f"DC flows, {'with' if losses else 'without'} losses. {', '.join(sizes).capitalize()}.",
         "Demand": f"It answers price at {sum(bus.demand_slope > 0 for bus in loaded):,} of the {len(loaded):,} buses "
         "that have any. The mean price is weighted by consumption.",
         "Prices": "; ".join(f"{key} {'none' if v is None else number(v)}" for key, v in limits.items()).capitalize()

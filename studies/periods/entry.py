@@ -28,6 +28,8 @@ def over_periods(command: Command, case: Case, output: Any, options: Mapping[str
     if case.reservoirs:
         from cournet.studies.periods.reservoirs.entry import over_horizon
 
+        if run.scheduler is not None:
+            case.require_no_reservoirs("a scheduler")
         own = {name: value for name, value in options.items() if name not in ("mixed", "select")}
         if own.get("time_limit") is not None:
             own["time_limit"] *= len(case.periods)

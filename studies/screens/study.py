@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from cournet.cases.files import PathLike
-from cournet.cases.periods import Selection, observed, select_periods
+from cournet.cases.periods import Selection, ever_has_losses, observed, select_periods
 from cournet.models.case import Case
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError
@@ -183,6 +183,6 @@ def _notes(result: ScreenResult, case: Case, periods: list[ScreenedPeriod]) -> l
         )
     if result.unbounded:
         notes.append("A firm that demand cannot do without gains without limit unless the case has a price_cap.")
-    if case.has_losses:
+    if ever_has_losses(case):
         notes.append("The must-run and three-pivotal-supplier tests leave out losses; the gains include them.")
     return notes

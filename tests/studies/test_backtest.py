@@ -18,6 +18,7 @@ from cournet.studies.backtest.score import backtest
 from cournet.studies.backtest.simulate import sampled
 from support.browser import chromium
 from support.command import run
+from support.reservoirs import one_bus, random_market
 
 DEMAND = np.array([100.0, 160, 130, 190, 115, 175])
 COVER = "contract.*.quantity*"
@@ -209,3 +210,29 @@ def test_a_reservoir_is_solved_over_its_whole_horizon():
     result = calibrate(case, "unit.T.cost=10:40", train="1:1", jobs=1)
     assert (result.fitted["unit.T.cost"], result.training_periods) == (pytest.approx(20, abs=0.2), ["1"])
     assert result.models["cournot"].mean_price == pytest.approx(260 / 3, abs=0.2)
+
+
+def seen_at_50(case):
+    data = case.to_dict()
+    return cournet.parse_case(data | {"period": [row | {"observed.price.hub": 50} for row in data["period"]]})
+
+
+def test_a_horizon_with_no_dispatch_is_reported_and_not_fitted():
+    dry = seen_at_50(one_bus({}, [{"name": "H", "firm": "H"}, {"name": "F", "capacity": 1}], {"initial": 5}, (10, 20)))
+    result = backtest(dry)
+    assert (result.status, result.left_out) == ("infeasible", ["p1", "p2"])
+    assert any("too little water" in note for note in result.notes)
+    with pytest.raises(cournet.InputError, match="no training period has a price"):
+        calibrate(dry, "unit.F.cost=1:2", train="1:1")
+
+
+def test_the_gap_of_a_horizon_counts_for_each_of_its_periods():
+    data = random_market(31).to_dict()
+    case = cournet.parse_case(data | {"period": [row | {"observed.price.n0": 50} for row in data["period"]]})
+    result = backtest(case, gap=0.2)
+    assert result.status == "approximate" and 0 < result.worst_gap <= 0.2
+    assert result.within_gap == len(result.periods) and "no proved gap" not in result.verdict
+    with pytest.raises(cournet.InputError, match="a scheduler cannot handle reservoirs"):
+        backtest(case, scheduler=object())
+    with pytest.raises(cournet.InputError, match="did you mean 'sample'"):
+        backtest(case, sampel=2)

@@ -8,9 +8,10 @@ import cournet
 from cournet.models.operator.market import Market
 from cournet.scripts.benchmark.markets import random_case
 from cournet.studies.mergers.accounts import accounts_by_bus
+from cournet.studies.mergers.deal import deal_for
 from cournet.studies.mergers.effect import effect
 from cournet.studies.mergers.study import merger
-from cournet.studies.mergers.words import verdict
+from cournet.studies.mergers.words import assumptions, verdict
 from support.command import run
 
 THREE_FIRMS = cournet.load_case("three-firms")
@@ -135,3 +136,14 @@ def test_a_misspelt_keyword_and_another_game():
         merger(THREE_FIRMS, "A,B", remedies=True)
     with pytest.raises(cournet.InputError, match="needs a Cournot case"):
         merger(cournet.load_case("price-auction"), "A,B")
+
+
+def test_an_engine_that_takes_no_mixture_seeks_pure_equilibria():
+    result = merger(THREE_FIRMS, "A,B", engine="mip")
+    assert result.status == "equilibrium" and result.after.mean_price == pytest.approx(1.505)
+    assert "Only pure ones" in result.assumptions["Equilibrium"]
+
+
+def test_losses_that_only_a_period_gives_are_among_the_assumptions():
+    case = with_tables(cournet.load_case("two-node"), period=[{"line.*.loss": 0.001}])
+    assert "with losses" in assumptions(case, deal_for(case, "A,B", None, None), {"select": "lowest"}, [], 0)["Network"]

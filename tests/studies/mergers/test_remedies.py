@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import cournet
+from cournet.solvers.budget import Budget
 from cournet.studies.mergers import trials
+from cournet.studies.mergers.forward import _crossing
 from cournet.studies.mergers.lots import Lot, sales
 from cournet.studies.mergers.remedies import RemedySearch
 from cournet.studies.mergers.study import merger
@@ -129,3 +131,8 @@ def test_workers_change_nothing_and_progress_is_reported(monkeypatch):
     shared = merger(THREE_FIRMS, "A,B", remedy=True, jobs=2, progress=lines.append)
     assert (shared.trials, shared.complete) == (alone.trials, True)
     assert any(line.startswith("remedies:") for line in lines)
+
+
+def test_a_forward_sale_that_leaves_a_low_enough_price_as_it_was():
+    """An uncertified market can already be at its target, and then the chord across the bracket is level."""
+    assert 0 < _crossing(50.0, 50.0, 50.0, lambda _: 50.0, 10.0, 0.03, most=100.0, budget=Budget()) < 10

@@ -101,3 +101,8 @@ def test_a_saved_result_verifies_and_reports(capfd, tmp_path):
 def test_reservoirs_survive_a_workbook(tmp_path):
     cournet.export_case(case := battery("A", capacity=20), tmp_path / "case.xlsx")
     assert cournet.load_case(tmp_path / "case.xlsx") == case
+
+
+def test_compare_refuses_under_its_own_name():
+    with pytest.raises(cournet.InputError, match="`compare` cannot"):
+        cournet.compare(CASE)
