@@ -22,7 +22,7 @@ from cournet.studies.planning.facets import inequalities, named
 from cournet.studies.planning.grid import line_indices, resized
 from cournet.studies.planning.radial import NotPolyhedral, Radial
 from cournet.studies.planning.separation import least_capacity, polyhedral, violated
-from cournet.studies.planning.uncongested import NoEquilibrium, Uncongested
+from cournet.studies.planning.uncongested import NoEquilibrium, Tester, Uncongested
 
 POINTS = {1: 41, 2: 25}
 """Even points along each line, when one is scanned and when two are."""
@@ -43,7 +43,7 @@ class _Request:
     points: int | None
     up_to: float | None
     congested: bool
-    options: Options
+    tester: Tester
 
     def __post_init__(self) -> None:
         if len(self.lines) > 2:
@@ -81,7 +81,7 @@ def capacity_set(
         market = Market(case)
         market.case.require_plain_lines("capacity-set")
         market.require_game()
-        request = _Request(line_indices(market.case, line or ()), points, up_to, congested, chosen)
+        request = _Request(line_indices(market.case, line or ()), points, up_to, congested, Tester.of(chosen))
         try:
             if scan:
                 raise NotPolyhedral("one was asked for")
@@ -168,18 +168,18 @@ def _with_interval(result: CapacitySet, radial: Radial, line: int) -> CapacitySe
 
 def _scanned(market: Market, request: _Request, reason: str, budget: Budget, *, sharpen: bool) -> CapacitySet:
     try:
-        base = Uncongested.solved(market, request.options, budget)
+        base = Uncongested.solved(market, request.tester, budget)
     except NoEquilibrium as failure:
         verdict = "There is no set to trace: no equilibrium was certified even without limits on lines and fringes."
         return CapacitySet(
             case=market.case.name, status=failure.status, verdict=verdict, notes=[str(failure)], method=SCAN
         )
-    options = base.sharpened(request.options) if sharpen else request.options
+    tester = base.sharpened(request.tester) if sharpen else request.tester
     lines = request.lines or _default_lines(base)
-    probe = scanning.response_probe(base, lines, options, budget)
+    probe = scanning.response_probe(base, lines, tester, budget)
     today = probe(market.network.capacity[lines].tolist())
     meets = None if today.state == UNDECIDED else today.state == INSIDE
-    result = replace(_start(base, SCAN), meets=meets, tolerance=options.tolerance)
+    result = replace(_start(base, SCAN), meets=meets, tolerance=tester.tolerance)
     if lines:
         result = _with_points(result, probe, base, replace(request, lines=lines), budget)
     tested = [today, *result.points]
@@ -220,7 +220,7 @@ def _with_points(
     result = replace(result, lines=[base.market.case.lines[line].name for line in lines])
     tops = scanning.reach(base, lines) if request.up_to is None else np.full(len(lines), float(request.up_to))
     if request.congested:
-        probe = scanning.with_other_equilibria(probe, base, lines, request.options, budget)
+        probe = scanning.with_other_equilibria(probe, base, lines, request.tester, budget)
     flows = np.abs(base.flow[lines])
     for name, flow, top in zip(result.lines, flows, tops, strict=True):
         if top <= flow:

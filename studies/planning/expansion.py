@@ -25,7 +25,7 @@ from cournet.studies.planning.expansion_result import Enlargement, ExpansionPlan
 from cournet.studies.planning.grid import line_indices, with_demand, with_tables
 from cournet.studies.planning.level import Level
 from cournet.studies.planning.planner import Planner
-from cournet.studies.planning.uncongested import NoEquilibrium
+from cournet.studies.planning.uncongested import NoEquilibrium, Tester
 
 METHOD = "MILP with generated rows"
 
@@ -62,8 +62,7 @@ def expand(
         market = Market(_planning_case(Market(case).case, settings, growth, lines))
         market.case.require_plain_lines("expand")
         market.require_game()
-        # The gap is the plan's. Its nodes are verified to the full tolerance.
-        result = _plan(market, PLAN_GAP if gap is None else gap, replace(chosen, gap=None), budget)
+        result = _plan(market, PLAN_GAP if gap is None else gap, Tester.of(chosen), budget)
         return replace(result, method=METHOD, seconds=budget.elapsed, definition=market.case.to_dict())
 
 
@@ -90,7 +89,7 @@ def _choices(case: Case) -> Choices:
     return Choices(scenario_tree(case), [own.get(line.name, otherwise) for line in case.lines], common.discount)
 
 
-def _plan(market: Market, gap: float, options: Options, budget: Budget) -> ExpansionPlan:
+def _plan(market: Market, gap: float, tester: Tester, budget: Budget) -> ExpansionPlan:
     choices, name = _choices(market.case), market.case.name
     distinct: dict[str, Level] = {}
     levels = []
@@ -102,7 +101,7 @@ def _plan(market: Market, gap: float, options: Options, budget: Budget) -> Expan
         if key not in distinct:
             budget.say(f"solving the market at node {node.name}")
             try:
-                distinct[key] = Level(with_demand(market, node.demand), options, budget)
+                distinct[key] = Level(with_demand(market, node.demand), tester, budget)
             except NoEquilibrium as failure:
                 verdict = f"There is no plan: at node {node.name} no equilibrium was certified even without limits."
                 found = ExpansionPlan(case=name, status=failure.status, verdict=verdict, notes=[str(failure)])

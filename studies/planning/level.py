@@ -13,14 +13,12 @@ from cournet.models.words import joined
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.assess import Assessment
-from cournet.solvers.options import Options
 from cournet.solvers.results.table import number
-from cournet.solvers.solve import referee_for
 from cournet.studies.planning.facets import named
 from cournet.studies.planning.grid import with_capacities
 from cournet.studies.planning.radial import NotPolyhedral, Radial, Requirement
 from cournet.studies.planning.separation import ample_capacities, polyhedral, single_line_rows, violated
-from cournet.studies.planning.uncongested import Uncongested
+from cournet.studies.planning.uncongested import Tester, Uncongested
 
 ROWS_EACH = 3
 """Violated rows taken for each firm in a round: more make for fewer rounds and a larger MILP."""
@@ -37,8 +35,8 @@ Cut = tuple[tuple[int, ...], float]
 class Level:
     """The market at one level of demand. Raises NoEquilibrium if it has none even without limits."""
 
-    def __init__(self, market: Market, options: Options, budget: Budget) -> None:
-        self.options, self.budget = options, replace(budget, progress=None)
+    def __init__(self, market: Market, tester: Tester, budget: Budget) -> None:
+        self.tester, self.budget = tester, replace(budget, progress=None)
         self.today = market.network.capacity
         self.radial: Radial | None = None
         self.reason = ""
@@ -48,7 +46,7 @@ class Level:
         except NotPolyhedral as reason:
             self.reason = str(reason)
         radial = self.radial
-        self.base = Uncongested.of_radial(radial) if radial else Uncongested.solved(market, options, self.budget)
+        self.base = Uncongested.of_radial(radial) if radial else Uncongested.solved(market, tester, self.budget)
         flow = np.abs(self.base.flow)
         self.alone: Floats = np.array([row.at_least for row in single_line_rows(radial)]) if radial else flow
         """What each line is proved to need, whatever the others have."""
@@ -102,7 +100,7 @@ class Level:
         """Every firm's global best response to the uncongested equilibrium, with these additions."""
         key = added.tobytes()
         if key not in self._tests:
-            self._tests[key] = self.base.test(self.today + added, self.options, self.budget)
+            self._tests[key] = self.base.test(self.today + added, self.tester, self.budget)
         return self._tests[key]
 
     def guessed_cuts(self, added: Floats, enlargeable: Flags) -> Iterator[Cut]:
@@ -125,7 +123,7 @@ class Level:
         """The lines that the firm's profitable deviation fills: empty if it is pivotal, and None if it has none."""
         market, q = with_capacities(self.base.market, capacity), self.base.q
         present = try_clear(market, q)
-        referee = referee_for(market, self.base.sharpened(self.options))
+        referee = self.base.sharpened(self.tester).referee(market)
         response = referee.respond(firm, q, present, self.budget)
         if response.bound == math.inf:
             return []

@@ -11,13 +11,11 @@ from cournet.models.arrays import Floats
 from cournet.models.tolerances import COARSE_PRECISION, EDGE_PRECISION, SLIVER
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
-from cournet.solvers.options import Options
-from cournet.solvers.solve import solve_market
 from cournet.studies.planning.capacity_result import INSIDE, OUTSIDE, OVERLOADED, UNDECIDED, Edge, Point, Stretch
 from cournet.studies.planning.grid import resized, with_capacities
 from cournet.studies.planning.radial import Radial
 from cournet.studies.planning.separation import violated
-from cournet.studies.planning.uncongested import Uncongested
+from cournet.studies.planning.uncongested import Tester, Uncongested
 
 Probe = Callable[[Sequence[float]], Point]
 """Tests one choice of the scanned lines' capacities."""
@@ -29,7 +27,7 @@ STARTS, ROUNDS = 2, 12
 """A short search for other equilibria: where there is none it runs to its end, and it does so at many points."""
 
 
-def response_probe(base: Uncongested, lines: Sequence[int], options: Options, budget: Budget) -> Probe:
+def response_probe(base: Uncongested, lines: Sequence[int], tester: Tester, budget: Budget) -> Probe:
     """Tests by every firm's global best response."""
     firms = base.market.firms
 
@@ -37,7 +35,7 @@ def response_probe(base: Uncongested, lines: Sequence[int], options: Options, bu
         capacity = resized(base.market, lines, capacities)
         if base.obstacle(capacity):
             return Point(list(capacities), OVERLOADED)
-        found = base.test(capacity, options, budget)
+        found = base.test(capacity, tester, budget)
         state = {"equilibrium": INSIDE, "refuted": OUTSIDE, "unbounded": OUTSIDE}.get(found.status, UNDECIDED)
         movers = [firms[firm] for firm in dict.fromkeys(found.pivotal + found.deviators)]
         return Point(list(capacities), state, movers, {firms[firm]: found.found_gain(firm) for firm in found.deviators})
@@ -61,16 +59,17 @@ def radial_probe(radial: Radial, lines: Sequence[int]) -> Probe:
 
 
 def with_other_equilibria(
-    probe: Probe, base: Uncongested, lines: Sequence[int], options: Options, budget: Budget
+    probe: Probe, base: Uncongested, lines: Sequence[int], tester: Tester, budget: Budget
 ) -> Probe:
     """A probe that, outside the set, also searches for whatever pure equilibrium there is."""
-    search, quiet = replace(options, starts=STARTS, rounds=ROUNDS), replace(budget, progress=None)
+    quiet = replace(budget, progress=None)
 
     def searching(capacities: Sequence[float]) -> Point:
         point = probe(capacities)
         if point.state == INSIDE:
             return point
-        found = solve_market(with_capacities(base.market, resized(base.market, lines, capacities)), search, quiet)
+        market = with_capacities(base.market, resized(base.market, lines, capacities))
+        found = tester.solve(market, quiet, STARTS, ROUNDS)
         if found.status != "equilibrium":
             return point
         # Within the tolerance of an edge, the search may certify the very profile that the probe has ruled out.

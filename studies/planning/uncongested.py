@@ -9,8 +9,9 @@ from cournet.models.operator.market import Market
 from cournet.models.tolerances import MET, SHARP_TOLERANCE
 from cournet.models.words import joined
 from cournet.solvers.budget import Budget
-from cournet.solvers.equilibrium.assess import Assessment
+from cournet.solvers.equilibrium.assess import Assessment, Referee
 from cournet.solvers.options import Options
+from cournet.solvers.results.market import Certificate
 from cournet.solvers.solve import referee_for, solve_market
 from cournet.studies.planning.grid import with_capacities, without_limits
 from cournet.studies.planning.radial import Radial
@@ -25,6 +26,28 @@ class NoEquilibrium(Exception):
     def __init__(self, status: str, verdict: str) -> None:
         super().__init__(verdict)
         self.status = status if status in ("unbounded", "infeasible") else "undecided"
+
+
+@dataclass(frozen=True)
+class Tester:
+    """How a planning study solves and tests its markets."""
+
+    engine: str
+    solver: str | None
+    tolerance: float
+    seed: int
+
+    @classmethod
+    def of(cls, options: Options) -> "Tester":
+        return cls(options.engine, options.solver, options.tolerance, options.seed)
+
+    def referee(self, market: Market) -> Referee:
+        return referee_for(market, Options(**vars(self)))
+
+    def solve(
+        self, market: Market, budget: Budget, starts: int | None = None, rounds: int | None = None
+    ) -> Certificate:
+        return solve_market(market, Options(**vars(self), starts=starts, rounds=rounds), budget)
 
 
 @dataclass(frozen=True)
@@ -48,9 +71,9 @@ class Uncongested:
         return cls(radial.market, radial.q, radial.price, radial.flow, pinched)
 
     @classmethod
-    def solved(cls, market: Market, options: Options, budget: Budget) -> "Uncongested":
+    def solved(cls, market: Market, tester: Tester, budget: Budget) -> "Uncongested":
         """By search. Raises NoEquilibrium if none is certified."""
-        found = solve_market(without_limits(market), options, budget)
+        found = tester.solve(without_limits(market), budget)
         if found.status != "equilibrium":
             raise NoEquilibrium(found.status, found.verdict)
         case, slack = market.case, MET * market.power_scale
@@ -60,13 +83,13 @@ class Uncongested:
             if not bus.fringe_min - slack <= found.fringe.get(bus.name, 0.0) <= bus.fringe_max + slack
         ]
         share = max((found.gain[firm] or 0.0) / allowed for firm, allowed in found.allowed_gains.items())
-        sharpest = options.tolerance * min(1.0, HEADROOM * share if found.engine == "regions" else 1.0)
+        sharpest = tester.tolerance * min(1.0, HEADROOM * share if found.engine == "regions" else 1.0)
         price, flow = np.array(list(found.price.values())), np.array([found.flow[line.name] for line in case.lines])
         return cls(market, market.profile(found.output), price, flow, pinched, max(sharpest, SHARP_TOLERANCE))
 
-    def sharpened(self, options: Options) -> Options:
-        exact = options.engine == "regions" or (options.engine == "auto" and options.solver is None)
-        return replace(options, tolerance=min(options.tolerance, self.sharpest)) if exact else options
+    def sharpened(self, tester: Tester) -> Tester:
+        exact = tester.engine == "regions" or (tester.engine == "auto" and tester.solver is None)
+        return replace(tester, tolerance=min(tester.tolerance, self.sharpest)) if exact else tester
 
     def overloaded(self, capacity: Floats) -> list[str]:
         """The lines that cannot carry the equilibrium's flow."""
@@ -79,8 +102,6 @@ class Uncongested:
             return f"line {joined(lines)} cannot carry its flow"
         return f"the fringe at bus {joined(self.pinched)} cannot make its output" if self.pinched else ""
 
-    def test(self, capacity: Floats, options: Options, budget: Budget) -> Assessment:
+    def test(self, capacity: Floats, tester: Tester, budget: Budget) -> Assessment:
         """Every firm's global best response to the equilibrium, on a grid with these capacities."""
-        return referee_for(with_capacities(self.market, capacity), options).assess(
-            self.q, replace(budget, progress=None)
-        )
+        return tester.referee(with_capacities(self.market, capacity)).assess(self.q, replace(budget, progress=None))
