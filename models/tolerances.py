@@ -282,6 +282,15 @@ NO_VIOLATION = 1e-13
 LP_NOISE = 1e-8
 """A slope this small along an endless variable is the LP's rounding error. A steeper one leaves no bound."""
 
+GAP_IN_UNITS = 1e-7
+"""A MIP counts money in a unit of which the gap is at least this share, a hundred times the solvers' tolerances..."""
+
+SMALLEST_UNIT = 1e-6
+"""...but never in less than this share of the market's own scale."""
+
+FIRST_POINT_GAP = 1e-6
+"""`mip_model` looks only for one point that can be had, so it need not be exact. A share of the market's money."""
+
 # Certificates and the search for a pure equilibrium
 
 DEFAULT_TOLERANCE = 1e-6

@@ -27,8 +27,6 @@ OWN_SETTINGS = {
     "solvers/equilibrium/slide.py",
     "solvers/regimes/polytope.py",
     "solvers/regimes/sparse.py",
-    "solvers/response/mip/program.py",
-    "solvers/response/mip_model.py",
     "solvers/response/nlp.py",
 }
 """Files that still name tolerances of their own."""

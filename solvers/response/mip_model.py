@@ -16,6 +16,7 @@ from cournet.models.arrays import Floats
 from cournet.models.case.schema import GameCase
 from cournet.models.errors import InputError, suggestion
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import FIRST_POINT_GAP
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.response.algebra import firm_program
@@ -26,9 +27,6 @@ from cournet.solvers.response.pyomo import require_lossless
 from cournet.solvers.response.restricted import Restricted
 
 REFORMULATIONS = ("big-m", "sos1")
-
-FIRST_POINT_GAP = 1e-6
-"""The search only looks for one point that can be had, so it need not be exact. A share of the market's money."""
 
 
 def mip_model(

@@ -16,14 +16,9 @@ import numpy as np
 
 from cournet.models.arrays import Entries, Flags, Floats, Indices, summed
 from cournet.models.operator.problem import sparse_problem
+from cournet.models.tolerances import GAP_IN_UNITS, SMALLEST_UNIT
 from cournet.solvers.backends.linear import Rows
 from cournet.solvers.response.response import Question
-
-GAP_IN_UNITS = 1e-7
-"""Money is counted in a unit of which the gap is at least this share, a hundred times the solvers' tolerances..."""
-
-SMALLEST_UNIT = 1e-6
-"""...but never in less than this share of the market's own scale."""
 
 
 @dataclass(frozen=True)
