@@ -184,7 +184,8 @@ def _routed(command: Any, arguments: Mapping[str, Any]) -> Any:
             run = Run(jobs=jobs, scheduler=arguments["scheduler"], resume=arguments["resume"], progress=progress)
             return over_periods(command, case, profile, options, run)
         if len(case.periods) > 1:
-            case.require_one_period("--all" if command == "solve" else "a best response")
+            feature = "--all" if command == "solve" else "a best response"
+            case.require_one_period(feature, "--periods N:N or, in Python, with cournet.period_case")
         case, (profile,) = period_case(case, 0), profiles_by_period(case, profile)
     elif arguments.get("scheduler") is not None or arguments.get("resume") is not None:
         raise InputError("a scheduler and a record to resume from are for a case with periods")

@@ -64,13 +64,13 @@ class Case(GameCase):
                 "periods; `dispatch`, `best-response`, `verify` and `solve` take them, over the whole horizon"
             )
 
-    def require_one_period(self, feature: str = "this") -> None:
+    def require_one_period(self, feature: str = "this", how: str = "cournet.period_case, in Python") -> None:
         """For a feature that takes a single market: refuse a table of periods rather than ignore it."""
         self.require_no_reservoirs(feature)
         if self.periods:
             raise InputError(
                 f"{self.name}: {feature} takes one period, but the case has a table of {len(self.periods):,}; choose "
-                "one with --periods N:N or, in Python, with cournet.period_case"
+                f"one with {how}"
             )
 
     def to_dict(self) -> dict[str, Any]:

@@ -75,3 +75,9 @@ def test_a_report_honours_and_marks_them(tables, needed, mark):
     assert standings(Market(case), result)[0].needed == pytest.approx(needed)
     words = " ".join(text.get_text() for text in cournet.figures(result)["network"].findobj(Text))
     assert mark in words if mark else "Held by" not in words
+
+
+def test_planning_refuses_periods_without_naming_a_flag_that_it_lacks():
+    case = cournet.parse_case(cournet.load_case("two-node").to_dict() | {"period": [{}, {}]})
+    with pytest.raises(cournet.InputError, match=r"choose one with cournet\.period_case"):
+        cournet.capacity_set(case)
