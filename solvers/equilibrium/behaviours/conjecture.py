@@ -55,6 +55,7 @@ class _Extended(Program):
             np.insert(ends, [plain.islands] * count, 0.0, axis=0) for ends in (plain.row_lower, plain.row_upper)
         )
         self.base = np.insert(plain.base, [plain.islands] * count, offsets[:, None], axis=0)
+        self.balances, self.port_rows = np.arange(self.islands), self.base[:, FIRST_PORT:]
         self._tabulate()
 
     def plain_rows(self, rows: Indices) -> Indices:
@@ -66,6 +67,9 @@ class _Extended(Program):
         found[:first, : self.plain.size], found[self.islands :, : self.plain.size] = real[:first], real[first:]
         found[first : self.islands] = self.extra
         return found
+
+    def limit_row(self, row: int) -> Floats:
+        return self.block_rows(np.append(self.balances, row))[-1]
 
     def limit_values(self, x: Floats) -> Floats:
         return self.plain.limit_values(x[: self.plain.size])
