@@ -40,6 +40,7 @@ def compare_periods(compare: Callable[[Case], Any], case: Case, run: Run, second
         status=weakest(status for status, _, _ in rows),
         verdict=verdict,
         notes=[f"{why}." for why in undefined.values()]
+        + [f"Undecided: {one.reason}." for one in found if isinstance(one, Failure) and not behaviours][:1]
         + [f"{name}: {one.verdict}" for name, one in behaviours.items() if one.exit_code],
         method="compare",
         stopped=min(stops, default=None),

@@ -99,3 +99,12 @@ def test_a_killed_run_loses_nothing(tmp_path, capfd):
     assert len(kept) == 5
     assert [period["seconds"] for period in periods[:5]] == list(map(float, kept))
     assert [period["mean_price"] for period in periods] == pytest.approx([40 + row / 3 for row in range(12)])
+
+
+def test_a_comparison_in_which_every_period_fails_says_why(monkeypatch):
+    def broken(*_):
+        raise ArithmeticError("no pivot")
+
+    monkeypatch.setattr("cournet.studies.compare.solve_market", broken)
+    result = cournet.compare(case_of(), jobs=1)
+    assert result.status == "undecided" and len(result.notes) == 1 and "no pivot" in result.notes[0]
