@@ -84,10 +84,11 @@ class Zones:
         self.least: Floats = np.where(tree.state > 0, limits[1], limits[0])
         self.most: Floats = np.where(tree.state < 0, limits[0], limits[1])
         """By zone and branch: the range of the export from below."""
-        self.exports: Floats = np.array(
-            [self.least.T, self.most.T, np.where(tree.member, self.least, -np.inf).T], order="C"
-        )
-        """The same by branch and zone, and then the least for the zone's own buses alone."""
+        self.subsets: Floats = np.array(list(product((0.0, 1.0), repeat=len(place))))
+        entering = self.subsets[:, tree.parent] - self.subsets
+        imports = self.most @ (entering > 0).T - self.least @ (entering < 0).T
+        self.imports: Floats = np.where(~tree.member @ self.subsets.T > 0, np.inf, imports)
+        """By zone and subset of its buses: the most that the subset can import. Infinite for any other subset."""
         self.member: Floats = tree.member.astype(float)
         self.surplus: Floats = self.member @ supply.T + (tree.inward * self.least).sum(axis=1)[:, None]
         """By zone and point of the path: what is left over before any firm produces."""

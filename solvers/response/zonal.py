@@ -58,7 +58,7 @@ class Portfolio:
         self._levels = np.concatenate([[min(zones.price[0], costs[0])], costs, [max(zones.price[-1], costs[-1])]])
         self._weights = self._levels[1:] - self._levels[:-1]
         cheap = self.cost <= np.append(-np.inf, costs)[:, None]
-        self._offered: Floats = (self.injects.T @ (cheap * self.width).T)[:, :, None]
+        self._offered: Floats = (cheap * self.width) @ self.injects @ zones.subsets.T
         self._capacity, self._held = zones.member @ (self.width @ self.injects), zones.member @ self.position
 
     def cheapest(self, injection: Floats) -> Floats:
@@ -97,19 +97,14 @@ class Portfolio:
         level = level[stretch]
         return zone, stretch, np.where(level, 0, left[zone, stretch]), np.where(level, 1, right[zone, stretch])
 
-    def _short(self, zone: Indices, supply: Floats, rate: Floats) -> tuple[Floats, Floats]:
-        """By level of cost, what units up to it cannot deliver; and the cost's slope as `supply` grows at `rate`."""
-        least, most, needed = self.zones.exports.take(zone, axis=2)
-        short, slope, parents = 0.0, 0.0, self.zones.tree.parent
-        spares, rates = [offered + here for offered, here in zip(self._offered, supply, strict=True)], list(rate)
-        for bus in range(len(parents) - 1, -1, -1):
-            spare, parent = spares[bus], parents[bus]
-            missing = np.maximum(needed[bus], spare) - spare
-            short, slope = short + missing, slope - self._weights @ (rates[bus] * (missing > 0))
-            if bus:
-                spares[parent] += np.minimum(np.maximum(spare, least[bus]), most[bus])
-                rates[parent] = rates[parent] + rates[bus] * ((spare >= least[bus]) & (spare < most[bus]))
-        return np.asarray(short), np.asarray(slope)
+    def _short(self, lack: Floats, rate: Floats) -> tuple[Floats, Floats]:
+        """By row and level of cost, what units up to that level cannot deliver; and by row, the cost's slope.
+
+        It is the most that any subset of the buses still lacks: a minimum cut. Each `lack` falls at its `rate`.
+        """
+        left = lack[:, None] - self._offered
+        worst, rows = left.argmax(axis=2), np.arange(len(lack))[:, None]
+        return left[rows, np.arange(len(self._offered)), worst], -rate[rows, worst] @ self._weights
 
     def _peaks(
         self, rest: Floats, zone: Indices, stretch: Indices, left: Floats, right: Floats
@@ -120,19 +115,20 @@ class Portfolio:
         points that close in on the peak, bound it.
         """
         zones, count = self.zones, len(zone)
-        price, supply = zones.price[stretch], (zones.supply + rest).T.take(stretch, axis=1)
-        step, rate = zones.price[stretch + 1] - price, (zones.supply[1:] - zones.supply[:-1]).T.take(stretch, axis=1)
+        price, supply = zones.price[stretch], (zones.supply + rest) @ zones.subsets.T
+        step, lack = zones.price[stretch + 1] - price, -supply[stretch] - zones.imports[zone]
+        rate = ((zones.supply[1:] - zones.supply[:-1]) @ zones.subsets.T)[stretch]
         surplus = zones.surplus[zone, stretch]
         output, fall = -surplus - (zones.member @ rest)[zone], zones.surplus[zone, stretch + 1] - surplus
         margin, held = price - self._levels[0], self._held[zone]
         base, linear, bend = margin * output + price * held, step * (output + held) - margin * fall, step * fall
 
-        ends, at_ends = np.array([left, right]), np.hstack([supply + left * rate, supply + right * rate])
-        short, slope = self._short(np.append(zone, zone), at_ends, np.hstack([rate, rate]))
-        cost, slope = (self._weights @ short).reshape(2, -1), slope.reshape(2, -1)
+        ends = np.array([left, right])
+        (short, slope), (last, final) = (self._short(lack - end[:, None] * rate, rate) for end in ends)
+        cost, slope = np.array([short, last]) @ self._weights, np.array([slope, final])
         # At a level price, units that cost less displace all the marginal blocks, and dearer ones displace none.
-        below = np.minimum(np.maximum(price - self._levels[:-1, None], 0), self._weights[:, None])
-        value = base - cost[1] - (below * (short[:, :count] - short[:, count:])).sum(axis=0)
+        below = np.minimum(np.maximum(price[:, None] - self._levels[:-1], 0), self._weights)
+        value = base - cost[1] - (below * (short - last)).sum(axis=1)
 
         at, live, slack = np.zeros(count), step.nonzero()[0], 0.0
         tangents = np.array([ends, cost - slope * ends, slope]).take(live, axis=2)
@@ -147,9 +143,8 @@ class Portfolio:
             live, t, model, slack = live[inner], t[inner], model[inner], 0.0
             if not len(live):
                 break
-            rates = rate.take(live, axis=1)
-            short, slope = self._short(zone[live], supply.take(live, axis=1) + t * rates, rates)
-            found = self._weights @ short
+            short, slope = self._short(lack[live] - t[:, None] * rate[live], rate[live])
+            found = short @ self._weights
             if (slack := float((found - model).max())) <= ROUNDING:
                 break
             passed, tangents = linear[live] - 2 * bend[live] * t < slope, tangents.take(inner, axis=2)

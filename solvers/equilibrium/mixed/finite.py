@@ -20,7 +20,7 @@ from cournet.solvers.equilibrium.mixed.lemke import lemke
 from cournet.solvers.equilibrium.mixed.mixture import Mixture
 from cournet.solvers.equilibrium.mixed.payoffs import port_prices, positions_and_costs
 
-NEWTON_STEPS, ROUGH_STEPS = 12, 2
+NEWTON_STEPS, ROUGH_STEPS = 12, 5
 """The pool changes every round, so a game that takes more is not worth solving exactly."""
 
 SHORTEST_STEP = 0.25

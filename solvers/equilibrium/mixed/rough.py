@@ -14,9 +14,9 @@ from cournet.solvers.equilibrium.mixed.finite import solve_pool
 from cournet.solvers.equilibrium.mixed.search import MixedSearch
 from cournet.solvers.equilibrium.search import rank
 
-ROUNDS, POOL = 12, 12
+ROUNDS, POOL = 12, 10
 
-COMBINATIONS, BYSTANDERS = 6, 8
+COMBINATIONS, BYSTANDERS = 6, 16
 """The size of the first round's mixture, which grows by one a round, and of those that finite games expand about."""
 
 SLIGHT, SOLVED, PROVABLE = 0.2, 0.3, 0.95
