@@ -46,7 +46,9 @@ class DenseLp:
     def __init__(self, working: WorkingSet, dips: Dips) -> None:
         self.working, self.dips, self.problem = working, dips, (problem := working.problem)
         self._rows, self._blocks = rows, blocks = np.flatnonzero(working.rows), np.flatnonzero(working.open)
-        self.groups, self._weight, self._solved, self._cut = working.groups, working.weight, working.solved, dips.blocks
+        self.groups, self._weight, self._solved = working.groups, working.weight, working.solved
+        self._cut = np.flatnonzero(working.cuts)
+        self._cut_rows = dips.of_rows(self._cut)
         self._normals = normals = problem.taken(rows)
         parts = [np.arange(len(problem.width)), *[blocks] * 3, rows, self.groups, *[rows, blocks] * 2]
         self._column_keys = _keys(*parts)
@@ -77,8 +79,9 @@ class DenseLp:
             (charges[3], -1),
         ):
             prices[np.arange(len(blocks)), columns] = values
-        cuts[:, m], self._steepness, self._floors = dips.lowers[:, rows], np.zeros(len(cuts)), np.zeros(len(cuts))
+        cuts[:, m], self._steepness, self._floors = self._cut_rows[:, rows], np.zeros(len(cuts)), np.zeros(len(cuts))
         self.lp, self.charge = Lp(np.zeros(len(costs)), np.full(len(costs), math.inf)), 0.0
+        self.lp.set_option("simplex_scale_strategy", 0)  # The market is scaled already.
         targets = np.concatenate([self._needed, problem.cost[blocks], self._floors])
         self.lp.add_rows(Rows.dense(np.vstack([slacks, prices, cuts]), targets, targets))
         self.add_planes(len(working.planes))
@@ -107,9 +110,9 @@ class DenseLp:
         least, most = np.clip([box.least[rows], box.most[rows]], -LARGE, LARGE)
         lower = np.concatenate([np.zeros(len(width)), box.lower[blocks], np.zeros(2 * len(blocks)), least])
         self.lp.set_bounds(lower, np.concatenate([width, box.upper[blocks], *reach, most]))
-        steepness, self._floors = self.dips.at(box.least)
+        steepness, self._floors = self.dips.at(self._cut, box)
         cuts, changed = len(rows) + len(blocks) + np.arange(len(steepness)), steepness != self._steepness
-        columns = self._columns[1][np.searchsorted(blocks, self._cut[changed])]
+        columns = self._columns[1][np.searchsorted(blocks, self._cut[changed] // 2)]
         self.lp.set_entries(cuts[changed], columns, steepness[changed])
         self._steepness = steepness
         self.lp.set_ranges(
@@ -147,11 +150,12 @@ class DenseLp:
         rho, prices, cuts, planes = np.split(self.lp.duals, np.cumsum([len(rows), len(blocks), len(self._cut)]))
         rho, cuts = np.where(box.tight[rows], rho, np.maximum(rho, 0)), np.maximum(cuts, 0) * (self._steepness > 0)
         working.plane_use[planes > 0], working.row_use[rows[rho != 0]] = working.clock, working.clock
+        working.cut_use[self._cut[cuts > 0]] = working.clock
         of_blocks, touched = rho @ self._normals, (planes @ working.planes)[: len(self._start)]
         anchor = np.where(self._solved, (problem.cost - of_blocks) * self._response + 2 * touched, self._start)
         anchor[blocks] = -prices
-        of_blocks[self._cut] += cuts * self._steepness
-        of_rows = cuts @ self.dips.lowers - problem.times(anchor) - problem.withdrawn
+        np.add.at(of_blocks, self._cut // 2, cuts * self._steepness)
+        of_rows = cuts @ self._cut_rows - problem.times(anchor) - problem.withdrawn
         constant = float(rho @ problem.offset[rows] - cuts @ self._floors)
         return Duals(anchor, of_blocks, rho @ problem.own[rows], of_rows, constant)
 

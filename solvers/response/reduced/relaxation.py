@@ -19,7 +19,7 @@ MOST_ROUNDS = 60
 FIRST_CHARGE = 3.0
 """A low charge keeps the duals of an empty node tame. It is raised, up to LARGE, where it leaves a row broken."""
 
-COARSE = 0.03
+COARSE = 0.1
 """A node is refined until its planes hide at most this share of its lead over the best profit known."""
 
 
@@ -44,8 +44,10 @@ class Relaxation:
         if self._dense is not None:
             self._dense.add_planes(len(groups))
 
-    def maximise(self, box: Box, floor: float, precision: float, budget: Budget) -> tuple[float, Optimum]:
-        """A node's bound, refined unless it is under the floor. Raises Stalled if no LP was solved."""
+    def maximise(
+        self, box: Box, floor: float, enough: float, precision: float, budget: Budget
+    ) -> tuple[float, Optimum]:
+        """A node's bound, refined until it is under `enough`; under the floor it is closed. Raises Stalled if no LP was solved."""
         problem, working, since = self.problem, self.working, self.working.clock
         decided = (box.priced_below != np.isfinite(problem.lower)) | (box.priced_above != np.isfinite(problem.upper))
         if working.take(box.tight, decided | (box.lower == box.upper)):
@@ -61,7 +63,7 @@ class Relaxation:
             found, duals, self._basis = dense.optimum(point), dense.duals(box), dense.basis
             size = max(np.abs(found.m).max(), np.abs(found.x).max())
             bound = min(bound, upper_bound(problem, box, duals, size))
-            if bound <= floor:
+            if bound <= enough:
                 break
             if self._grow(box, found, duals):
                 self._dense = None
@@ -89,15 +91,13 @@ class Relaxation:
     def _grow(self, box: Box, found: Optimum, duals: Duals) -> bool:
         """Take in the rows, blocks and cuts that this optimum or its anchor calls for. False if there are none."""
         problem, working, x, anchor = self.problem, self.working, found.x, duals.anchor
-        idle = (found.above > LP_NOISE) & (x < problem.upper - LP_NOISE) & self.dips.possible & working.open
-        idle[self.dips.blocks] = False
-        if (cuts := np.flatnonzero(idle & np.isfinite(box.least[problem.level_of]))).size:
-            self.dips.add(cuts)
+        idle = self.dips.idle(x, found.above * working.open)
+        cut = working.take_cuts(self.dips.broken(idle, box, x, found.m))
         outside = np.maximum(np.maximum(x, anchor) - problem.upper, problem.lower - np.minimum(x, anchor))
         pull = (duals.of_blocks - problem.cost - problem.slope * x) * np.where(x == problem.lower, 1, -1)
         restless = (np.minimum(found.below, found.above) < -LP_NOISE) | (
             (pull > LP_NOISE) & (problem.lower < problem.upper)
         )
         blocks = worst(outside, working.solved) | (restless & ~working.open & ~working.solved)
-        rows = worst(-found.slack, ~working.rows) | worst(duals.of_rows, ~working.rows)
-        return working.take(rows, blocks) or bool(cuts.size)
+        rows = worst(-found.slack, ~working.rows) | worst(duals.of_rows, ~working.rows & (box.most > 0))
+        return working.take(rows, blocks) or cut

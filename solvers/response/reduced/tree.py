@@ -6,7 +6,7 @@ A node is split on a pair, of which either the slack or the multiplier is zero, 
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import count
 
@@ -21,11 +21,14 @@ from cournet.solvers.response.reduced.lp import Optimum
 from cournet.solvers.response.reduced.problem import FirmProblem
 from cournet.solvers.response.reduced.relaxation import Relaxation
 
-SPLIT_WORTH = 0.4
-"""Splitting a level's range is taken to be worth this share of the violations that its cuts let through."""
+SPLIT_WORTH = 2.0
+"""Splitting a level's range is first taken to be worth this multiple of the violations that its cuts let through."""
 
-SPLIT_AT = 0.4
-"""A range is cut this share of the way from the optimum down to its start; or down to zero, if it has no start."""
+SPLIT_AT = 0.3
+"""A range is cut this share of the way from the optimum to its middle; or else down to its start, or to zero."""
+
+ASIDE = 0.6
+"""A node whose lead over the best profit has fallen to this share of its parent's waits unrefined for its turn."""
 
 NEAR_COST = 0.02
 """A block whose price is within this share of its cost gains little from a cut, however narrow the ranges."""
@@ -35,6 +38,7 @@ PRIOR, MOST_FALL = 0.3, 20.0
 
 
 class Part(Enum):
+    LEVEL = auto()
     ROW = auto()
     BELOW = auto()
     ABOVE = auto()
@@ -95,7 +99,9 @@ class Tree:
         if (box := self._box(node)) is None:
             return
         self.nodes += 1
-        reached, found = self.relaxation.maximise(box, self.best + gap, gap / 4, budget)
+        floor, lead = self.best + gap, inherited - self.best
+        aside = self.best + max(gap, ASIDE * lead) if lead < math.inf else floor
+        reached, found = self.relaxation.maximise(box, floor, aside, gap / 4, budget)
         bound, products, children = min(inherited, reached), self._products(found), []
         if node and math.isfinite(inherited):
             self._learn(node[-1], inherited - max(bound, min(self.best, inherited)))
@@ -104,7 +110,9 @@ class Tree:
             self.leads.append((found.value - 2 * violation, found.s))
             if violation <= gap / 4 and found.breach <= LP_NOISE and found.value <= bound:
                 self.best = max(self.best, found.value)
-        if self.best + gap < bound < math.inf:
+        if self.best + gap < bound <= aside:
+            children = [(*node[:-1], *(replace(choice, violation=0.0) for choice in node[-1:]))]
+        elif self.best + gap < bound < math.inf:
             children = [(*node, choice) for choice in self._choices(box, found, products, bound - self.best)]
             if not children and reached < inherited and found.shortfall.sum() > gap / 4:
                 children = [node]
@@ -125,7 +133,7 @@ class Tree:
         )
         for choice in node:
             index = choice.index
-            if choice.part is Part.ROW:
+            if choice.part in (Part.LEVEL, Part.ROW):
                 least[index], most[index], tight[index] = choice.least, choice.most, tight[index] or choice.tight
             elif not choice.tight:
                 priced[choice.part][index] = False
@@ -152,21 +160,22 @@ class Tree:
     def _choices(self, box: Box, found: Optimum, products: dict[Part, Floats], lead: float) -> Iterator[Choice]:
         """The two sides of the split that promises to lower the bound most on both."""
         products[Part.ROW][box.tight] = 0
+        products[Part.LEVEL] = self._level_worths(box, found, products[Part.ABOVE])
         pairs = [
             (part, index, float(values[index]))
             for part, values in products.items()
             for index in np.flatnonzero(values > NO_VIOLATION).tolist()
         ]
-        row, worth = self._loosest_level(box, found, products[Part.ABOVE])
-        if SPLIT_WORTH * worth > max([NO_VIOLATION, *(pair[2] for pair in pairs)]):
-            value, least = found.m[row], box.least[row]
-            cut = value - SPLIT_AT * min(value - least, abs(value))
-            yield Choice(Part.ROW, row, cut, box.most[row], True, 0.0)
-            yield Choice(Part.ROW, row, least, cut, True, 0.0)
-        elif pairs:
-            part, index, violation = max(pairs, key=lambda pair: self._promise(pair[0], pair[1], pair[2], lead))
-            yield Choice(part, index, 0.0, math.inf, True, violation)
-            yield Choice(part, index, 0.0, 0.0, False, violation)
+        if not pairs:
+            return
+        part, index, violation = max(pairs, key=lambda pair: self._promise(pair[0], pair[1], pair[2], lead))
+        least, cut, most = 0.0, 0.0, math.inf
+        if part is Part.LEVEL:
+            value, least, most = found.m[index], box.least[index], box.most[index]
+            towards = (least + most) / 2 if most - least < math.inf else max(least, value - abs(value))
+            cut = value + SPLIT_AT * (towards - value)
+        yield Choice(part, index, cut, most, True, violation)
+        yield Choice(part, index, least, cut, False, violation)
 
     def _learn(self, choice: Choice, fall: float) -> None:
         for key in ((choice.part, choice.index, choice.tight), choice.tight) if choice.violation else ():
@@ -182,12 +191,15 @@ class Tree:
             promise *= min(violation * (total + PRIOR * usual) / (number + PRIOR), lead)
         return promise
 
-    def _loosest_level(self, box: Box, found: Optimum, idle: Floats) -> tuple[int, float]:
-        """The level whose distance above its least lets most violations through the cuts, and how much."""
+    def _level_worths(self, box: Box, found: Optimum, violations: Floats) -> Floats:
+        """By row: how much of the idle blocks' violations gets through the cuts because a level's range is wide."""
         problem, dips = self.problem, self.relaxation.dips
-        idle = np.where(dips.possible, idle, 0.0)
-        level, margin = found.m[problem.level_of], found.above
-        distance = np.minimum(level - box.least[problem.level_of], np.abs(level))
+        blocks = dips.idle(found.x, found.above)
+        rows, margin = problem.level_of[blocks], found.above[blocks]
+        level, idle = found.m[rows], (problem.upper - found.x)[blocks] / (problem.upper - problem.lower)[blocks]
+        down, up = np.minimum(level - box.least[rows], np.abs(level)), box.most[rows] - level
+        slack = np.maximum(np.minimum(idle * down, np.maximum(1 - idle, LP_NOISE) * up), 0)
+        dip = (1 - idle) * (dips.of_rows(2 * blocks) @ found.m)
         room = np.minimum(1, margin / (NEAR_COST * np.abs(level) + NO_VIOLATION))
-        worth = np.bincount(problem.level_of, idle * room * distance / (np.maximum(distance, margin) + NO_VIOLATION))
-        return int(worth.argmax()), float(worth.max())
+        share = slack / (np.maximum(slack + dip, idle * margin) + NO_VIOLATION)
+        return SPLIT_WORTH * np.bincount(rows, violations[blocks] * room * share)

@@ -1,4 +1,4 @@
-"""Which rows, blocks and tangent planes the LP holds. It grows only as far as it must, and sheds what goes unused.
+"""Which rows, blocks, cuts and tangent planes the LP holds. It grows only as it must, and sheds what goes unused.
 
 Most rows never bind, so a row and its multiplier enter only when the dispatch or the anchor breaks it. Most blocks stay
 inside their range, where they are *solved* out, or at one end of it, where they are constants. A block is *open*, with
@@ -21,7 +21,7 @@ NEWCOMERS = 12
 """At most so many broken rows enter at once, for the dispatch and for the anchor; and so many solved blocks open."""
 
 MEMORY = 50
-"""A row, or a block that was solved out at first, leaves when it has been of no use in so many LPs."""
+"""A row, a cut, or a block that was solved out at first, leaves when it has been of no use in so many LPs."""
 
 
 class WorkingSet:
@@ -37,6 +37,8 @@ class WorkingSet:
         self.open: Flags = inside & ~self._solvable
         self.rows: Flags = problem.is_level | (problem.times(x) + problem.offset + problem.own @ s <= TIGHT)
         self.row_use, self.block_use, self.plane_use = np.zeros(len(self.rows)), np.zeros(len(x)), np.zeros(0)
+        self.cuts: Flags = np.zeros(2 * len(x), dtype=bool)
+        self.cut_use = np.zeros(len(self.cuts))
         self.planes: Floats = np.zeros((0, len(start)))
         """The x and s at which each plane touches its group, and zeros elsewhere."""
         self.plane_groups: Indices = np.zeros(0, dtype=np.intp)
@@ -77,10 +79,17 @@ class WorkingSet:
         self.rows, self.open = self.rows | rows, self.open | blocks
         return changed
 
+    def take_cuts(self, cuts: Indices) -> bool:
+        """Hold these cuts, whose blocks are open. False if that changes nothing."""
+        changed = not self.cuts[cuts].all()
+        self.cuts[cuts], self.cut_use[cuts] = True, self.clock
+        return changed
+
     def shed(self, since: int) -> None:
         """Let go of what has long been of no use, but of nothing that has been since the given time."""
         stale = min(self.clock - MEMORY, since)
         self.rows = self.rows & (self.row_use >= stale)
+        self.cuts = self.cuts & (self.cut_use >= stale)
         self.open = self.open & ~(self._solvable & (self.block_use < stale))
         keep = np.sort(np.argsort(-self.plane_use, kind="stable")[: self._most_planes - SPARE_PLANES // 2])
         self.planes, self.plane_use = self.planes[keep], self.plane_use[keep]
