@@ -16,9 +16,6 @@ from cournet.solvers.response.reduced.dips import Dips
 from cournet.solvers.response.reduced.duality import Box, Duals
 from cournet.solvers.response.reduced.working import WorkingSet
 
-LARGE = 1e3
-"""Caps the multipliers and the charge for breaking a row, so that the LP always has an optimum."""
-
 Basis = tuple[Indices, Indices]
 """The keys of the basic columns and of the binding rows. They outlive the LP, so that the next can start warm."""
 
@@ -104,10 +101,10 @@ class DenseLp:
             self.charge = self._costs[self._charges] = charge
             self.lp.set_costs(self._costs)
 
-    def restrict(self, box: Box) -> None:
+    def restrict(self, box: Box, cap: float) -> None:
         rows, blocks, width = self._rows, self._blocks, self.problem.width
         reach = [np.where(priced[blocks], math.inf, 0) for priced in (box.priced_below, box.priced_above)]
-        least, most = np.clip([box.least[rows], box.most[rows]], -LARGE, LARGE)
+        least, most = np.clip([box.least[rows], box.most[rows]], -cap, cap)
         lower = np.concatenate([np.zeros(len(width)), box.lower[blocks], np.zeros(2 * len(blocks)), least])
         self.lp.set_bounds(lower, np.concatenate([width, box.upper[blocks], *reach, most]))
         steepness, self._floors = self.dips.at(self._cut, box)

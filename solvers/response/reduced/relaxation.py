@@ -10,11 +10,14 @@ from cournet.solvers.backends.highs import Stalled
 from cournet.solvers.budget import Budget
 from cournet.solvers.response.reduced.dips import Dips
 from cournet.solvers.response.reduced.duality import Box, Duals, upper_bound
-from cournet.solvers.response.reduced.lp import LARGE, Basis, DenseLp, Optimum
+from cournet.solvers.response.reduced.lp import Basis, DenseLp, Optimum
 from cournet.solvers.response.reduced.problem import FirmProblem
 from cournet.solvers.response.reduced.working import WorkingSet, worst
 
 MOST_ROUNDS = 60
+
+LARGE = 1e3
+"""Caps the multipliers, so that the LP has an optimum. It is lifted where that optimum reaches it."""
 
 FIRST_CHARGE = 3.0
 """A low charge keeps the duals of an empty node tame. It is raised, up to LARGE, where it leaves a row broken."""
@@ -52,9 +55,9 @@ class Relaxation:
         decided = (box.priced_below != np.isfinite(problem.lower)) | (box.priced_above != np.isfinite(problem.upper))
         if working.take(box.tight, decided | (box.lower == box.upper)):
             self._dense = None
-        bound, found, charge = math.inf, None, FIRST_CHARGE
+        bound, found, charge, cap = math.inf, None, FIRST_CHARGE, LARGE
         for _ in range(MOST_ROUNDS):
-            dense = self._ready(box, since, restricted=found is not None)
+            dense = self._ready(box, cap, since, restricted=found is not None)
             dense.set_charge(charge)
             working.clock += 1
             point = dense.lp.minimise(budget=budget)
@@ -65,27 +68,32 @@ class Relaxation:
             bound = min(bound, upper_bound(problem, box, duals, size))
             if bound <= enough:
                 break
+            broken, capped = found.breach > LP_NOISE and charge < LARGE, np.abs(found.m).max() >= cap
+            hidden = max(precision, COARSE * (bound - floor) if bound - floor < math.inf else 0)
             if self._grow(box, found, duals):
                 self._dense = None
-            elif found.shortfall.sum() > max(precision, COARSE * (bound - floor) if bound - floor < math.inf else 0):
+            elif found.shortfall.sum() > hidden and not (bound == math.inf and (broken or capped)):
                 self.touch(np.append(found.x, found.s), dense.groups[found.shortfall > found.shortfall.max() / 30])
-            elif found.breach > LP_NOISE and charge < LARGE:
+            elif broken:
                 charge *= 10
+            elif capped:
+                cap, charge = math.inf, LARGE**2
+                dense.restrict(box, cap)
             else:
                 break
         if found is None:
             raise Stalled
         return bound, found
 
-    def _ready(self, box: Box, since: int, restricted: bool) -> DenseLp:
+    def _ready(self, box: Box, cap: float, since: int, restricted: bool) -> DenseLp:
         if self._dense is None:
             self.working.shed(since)
             self._dense = DenseLp(self.working, self.dips)
-            self._dense.restrict(box)
+            self._dense.restrict(box, cap)
             if self._basis is not None:
                 self._dense.start_from(self._basis)
         elif not restricted:
-            self._dense.restrict(box)
+            self._dense.restrict(box, cap)
         return self._dense
 
     def _grow(self, box: Box, found: Optimum, duals: Duals) -> bool:

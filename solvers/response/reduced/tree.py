@@ -99,6 +99,7 @@ class Tree:
         if (box := self._box(node)) is None:
             return
         self.nodes += 1
+        known = self.best
         floor, lead = self.best + gap, inherited - self.best
         aside = self.best + max(gap, ASIDE * lead) if lead < math.inf else floor
         reached, found = self.relaxation.maximise(box, floor, aside, gap / 4, budget)
@@ -114,7 +115,7 @@ class Tree:
             children = [(*node[:-1], *(replace(choice, violation=0.0) for choice in node[-1:]))]
         elif self.best + gap < bound < math.inf:
             children = [(*node, choice) for choice in self._choices(box, found, products, bound - self.best)]
-            if not children and reached < inherited and found.shortfall.sum() > gap / 4:
+            if not children and (reached < inherited or self.best > known) and found.shortfall.sum() > gap / 4:
                 children = [node]
         if not children:
             self._closed = max(self._closed, bound)
