@@ -25,14 +25,13 @@ GRIDS = (
     "case2000_goc",
 )
 
-TARGET, SECONDS = 0.001, 120
+SECONDS = 120
 
 
 def solved(name: str) -> list[Cell]:
-    """The run stops at the target, so that the section takes ten minutes and not thirty."""
     path = pglib_file(name)
     case = import_quietly(path.parent / "api" / path.name if "__api" in name else path, firms=5, share=0.8)
-    result = cournet.solve(case, mixed=True, time_limit=SECONDS, gap=TARGET)
+    result = cournet.solve(case, mixed=True, time_limit=SECONDS)
     firms = [unit.firm for unit in case.units]
     gap = None if result.gap is None else f"{100 * result.gap:.2g}"
     mixes = any(len(plays) > 1 for plays in result.strategy.values())
@@ -45,4 +44,4 @@ def run(quick: bool) -> Iterator[Table]:
         row, memory = isolated(solved, name)
         rows.append([*row, round(memory)])
     columns = ["Grid", "Units of A", "Status", "Mixes", "Proved gap, %", "Seconds", "Peak MB"]
-    yield Table(f"Five firms with 80% of capacity: --mixed --time-limit {SECONDS} --gap {TARGET}", columns, rows)
+    yield Table(f"Five firms with 80% of capacity: --mixed --time-limit {SECONDS}", columns, rows)
