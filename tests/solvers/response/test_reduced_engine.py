@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 
 import cournet
 from cournet.models.operator.market import Market
+from cournet.scripts.benchmark.attack import LIMITS_EVERY, SPREADS
 from cournet.scripts.benchmark.markets import random_case, random_output
 from cournet.scripts.benchmark.networks import halfway, network, with_owners
 from cournet.scripts.benchmark.security import with_limits
@@ -13,6 +15,8 @@ from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.mixed import assess
 from cournet.solvers.equilibrium.mixed.strategy import read_mixture
+from cournet.solvers.response.reduced.dips import Dips
+from cournet.solvers.response.reduced.duality import Box
 from cournet.solvers.response.reduced.problem import FirmProblem
 from cournet.solvers.response.reduced.tree import Tree
 from cournet.solvers.response.response import Question
@@ -33,6 +37,49 @@ def test_it_agrees_with_the_regions_engine_on_random_markets():
             assert ours.bound >= theirs.profit.get("A", -np.inf) - 1e-8 * (1 + abs(ours.bound)), seed
         proved += ours.status == "optimal"
     assert proved > 100
+
+
+@pytest.mark.parametrize("seed", [85, 195, 199, 362, 365, 443, 479, 723])
+def test_it_proves_markets_whose_multipliers_are_vast_or_not_unique(seed):
+    case = random_case(seed, spread=SPREADS[seed % len(SPREADS)])
+    case = with_limits(case, seed) if seed % LIMITS_EVERY == 0 else case
+    output = random_output(case, seed)
+    ours, theirs = (cournet.best_response(case, "A", output, engine=engine) for engine in ("reduced", "regions"))
+    assert ours.status == "optimal"
+    assert ours.bound >= theirs.profit["A"] - 1e-8 * abs(ours.bound)
+
+
+def test_every_cut_holds_at_true_dispatches_whatever_the_range_of_the_level():
+    rng, biting = np.random.default_rng(0), 0
+    for seed, case, output in markets(120):
+        market = Market(case)
+        q = market.profile(output)
+        if (clearing := try_clear(market, q)) is None:
+            continue
+        problem = FirmProblem(market, market.firm_index("A"), q[None], np.ones(1))
+        x, s = np.split(problem.point_of([clearing]), [len(problem.cost)])
+        rows = np.flatnonzero(problem.is_level | (problem.times(x) + problem.offset + problem.own @ s < 1e-9))
+        # Multipliers that support the dispatch, from the dual of the operator's linearised problem.
+        normals, levels, m = problem.taken(rows), problem.is_level[rows], np.zeros(len(problem.offset))
+        held = np.eye(len(x))
+        columns = np.hstack(
+            [normals.T, -normals[levels].T, held[:, x < problem.lower + 1e-9], -held[:, x > problem.upper - 1e-9]]
+        )
+        weights, residual = nnls(columns, problem.cost + problem.slope * x)
+        if residual > 1e-9:
+            continue
+        m[rows] = weights[: len(rows)]
+        m[rows[levels]] -= weights[len(rows) :][: levels.sum()]
+        dips = Dips(problem)
+        blocks = dips.idle(np.full(len(x), -np.inf), np.ones(len(x)))
+        cuts = np.append(2 * blocks, 2 * blocks + 1)
+        for below, above in rng.exponential(0.2, (5, 2)):
+            box = Box(problem.lower, problem.upper, x > 0, x > 0, m - below, m + above, problem.is_level)
+            steepness, floors = dips.at(cuts, box)
+            left = dips.of_rows(cuts) @ m + steepness * x[cuts // 2]
+            assert np.all((left >= floors - 1e-7) | (steepness == 0)), seed
+            biting += ((steepness > 0) & (x < problem.upper - 1e-9)[cuts // 2]).sum()
+    assert biting > 20
 
 
 def test_every_bound_on_the_way_holds_even_with_spoilt_duals(monkeypatch):
