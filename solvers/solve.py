@@ -34,7 +34,7 @@ from cournet.solvers.equilibrium.search import Method, Search
 from cournet.solvers.equilibrium.starts import Starts
 from cournet.solvers.options import Options
 from cournet.solvers.response.response import Response
-from cournet.solvers.response.select import MODEST_NETWORK, engine_for, has_portfolio
+from cournet.solvers.response.select import engine_for, reduced_first
 from cournet.solvers.results.base import Result
 from cournet.solvers.results.market import BestResponse, Certificate, MarketResult
 from cournet.solvers.results.table import number
@@ -205,8 +205,7 @@ def solve_market(market: Market, options: Options, budget: Budget) -> Certificat
 def _search_class(referee: Referee, options: Options) -> type[Search]:
     market = referee.market
     plain = options.method == "auto" and not options.all and not referee.zonal
-    large = referee.engine.name == "auto" and market.network.size > MODEST_NETWORK
-    portfolios = large and any(has_portfolio(market, firm) for firm in range(len(market.firms)))
+    portfolios = referee.engine.name == "auto" and any(reduced_first(market, firm) for firm in range(len(market.firms)))
     if plain and (portfolios or referee.engine.name == "reduced"):
         from cournet.solvers.equilibrium.portfolio import PortfolioSearch
 

@@ -26,7 +26,6 @@ from cournet.solvers.equilibrium.dynamics import Run
 from cournet.solvers.equilibrium.proof import Proof
 from cournet.solvers.equilibrium.search import Method, Search, rank
 from cournet.solvers.equilibrium.starts import Starts, plain_starts
-from cournet.solvers.response.select import MODEST_NETWORK
 
 LOCAL_ROUNDS = 4
 """Of local play between two looks for distant deviations."""
@@ -69,9 +68,8 @@ class PortfolioSearch(Search):
         self._memory: list[list[Floats]] = [[] for _ in self.market.firms]
         self._proofs: list[Proof] = []
         self._stints = 0
-        if self.market.network.size > MODEST_NETWORK:
-            # A mixture is slower to prove than a pure profile, so it gets only the time that is left over.
-            self.pure_share = 1.0
+        # A mixture is slower to prove than a pure profile, so it gets only the time that is left over.
+        self.pure_share = 1.0
 
     def run(self) -> Assessment | None:
         if (competitive := competitive_outputs(self.market)) is None:

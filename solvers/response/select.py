@@ -20,8 +20,12 @@ LEAST_PORTFOLIO_GRID = 50
 """On fewer buses the MIP is quick enough, and it also proves that a profit is unbounded."""
 
 
-def has_portfolio(market: Market, firm: int) -> bool:
-    """Whether the firm is one for the reduced engine."""
+def reduced_first(market: Market, firm: int) -> bool:
+    """Whether `auto` gives this firm's questions to the reduced engine without a look at its regimes."""
+    return _has_portfolio(market, firm) and market.network.size > MODEST_NETWORK
+
+
+def _has_portfolio(market: Market, firm: int) -> bool:
     return _buses(market, firm) >= MANY_BUSES and market.network.size >= LEAST_PORTFOLIO_GRID
 
 
@@ -78,8 +82,10 @@ def _in_turn(question: Question) -> Response:
     market = question.market
     most = EARLY_HAND_OVER if _buses(market, question.firm) >= MANY_BUSES else HAND_OVER
     engines: list[Callable[[Question], Response]] = [partial(regions.respond, most_regions=most), _by_mip]
-    if has_portfolio(market, question.firm):
-        engines = [*engines[: market.network.size <= MODEST_NETWORK], _by_reduced, _by_mip]
+    if reduced_first(market, question.firm):
+        engines[0] = _by_reduced
+    elif _has_portfolio(market, question.firm):
+        engines.insert(1, _by_reduced)
     best = engines[0](question)
     for engine in engines[1:]:
         too_slow = best.engine == "reduced" and best.bound is not None

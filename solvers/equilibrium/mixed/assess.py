@@ -25,7 +25,7 @@ from cournet.solvers.response import zonal
 from cournet.solvers.response.fallback import cheap_bound
 from cournet.solvers.response.realise import profit_of
 from cournet.solvers.response.response import Question, Response
-from cournet.solvers.response.select import MODEST_NETWORK, has_portfolio
+from cournet.solvers.response.select import reduced_first
 
 ENGINE = "regions"
 
@@ -161,8 +161,8 @@ def respond(question: Question, mixture: Mixture, present: float) -> MixedRespon
     market, own = question.market, question.market.unit_firm == question.firm
     rivals, chances = mixture.scenarios(without=[question.firm])
     questions = [replace(question, q=np.where(own, question.q, q), present=None) for q in rivals]
-    floors, large = np.full(len(chances), -np.inf), market.network.size > MODEST_NETWORK
-    if large and has_portfolio(market, question.firm) and len(chances) <= MOST_COPIES:
+    floors = np.full(len(chances), -np.inf)
+    if reduced_first(market, question.firm) and len(chances) <= MOST_COPIES:
         return _by_reduced(question, np.array([each.q for each in questions]), chances, present)
     if (informed := _informed(questions)) is not None:
         tops, here = informed
