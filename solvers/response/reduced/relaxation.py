@@ -50,7 +50,10 @@ class Relaxation:
     def maximise(
         self, box: Box, floor: float, enough: float, precision: float, budget: Budget
     ) -> tuple[float, Optimum]:
-        """A node's bound, refined until it is under `enough`; under the floor it is closed. Raises Stalled if no LP was solved."""
+        """A node's bound, refined unless it is under `enough`. Raises Stalled if no LP was solved.
+
+        The floor is the bound that would close the node.
+        """
         problem, working, since = self.problem, self.working, self.working.clock
         decided = (box.priced_below != np.isfinite(problem.lower)) | (box.priced_above != np.isfinite(problem.upper))
         if working.take(box.tight, decided | (box.lower == box.upper)):

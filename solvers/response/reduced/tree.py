@@ -203,4 +203,4 @@ class Tree:
         dip = (1 - idle) * (dips.of_rows(2 * blocks) @ found.m)
         room = np.minimum(1, margin / (NEAR_COST * np.abs(level) + NO_VIOLATION))
         share = slack / (np.maximum(slack + dip, idle * margin) + NO_VIOLATION)
-        return SPLIT_WORTH * np.bincount(rows, violations[blocks] * room * share)
+        return np.bincount(rows, SPLIT_WORTH * violations[blocks] * room * share).astype(float)
