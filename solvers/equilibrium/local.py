@@ -96,6 +96,11 @@ class Game(Choices):
         inside = all(self._holds(regime, s) for regime, *_ in held)
         return self.outputs(s) if inside and np.all((s >= -CONSISTENT) & (s <= self.width + CONSISTENT)) else None
 
+    def at_kink(self, s: Floats) -> bool:
+        """Whether some limit that the firms can move is just reached."""
+        regime = self.regime(self.injection(s))
+        return regime is not None and len(self._edges(regime, s, np.ones(len(s), dtype=bool))[1]) > 0
+
     def _edges(self, regime: Regime, s: Floats, free: np.ndarray) -> tuple[Floats, Floats]:
         """The equations normals @ s = offsets of the limits that are just reached and that the free steps move."""
         slopes = regime.values[:, FIRST_PORT:][:, self.port]

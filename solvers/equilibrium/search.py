@@ -65,6 +65,8 @@ class Search:
         self._passed: list[Floats] = []
         self.played: list[Floats] = []
         """The starts that have been played from."""
+        self.leads: list[Floats] = []
+        """The candidates that lie in their own regimes."""
 
     @property
     def finished(self) -> bool:
@@ -109,7 +111,7 @@ class Search:
             other._try(radial.profiles(radial.Table(self.referee, start, budget), self._jump, settle=False))
             return other.best
         if self._climbs:
-            start = other._climb(start)
+            start = other.climb(start, budget.share(CLIMB_SHARE))
         if (settled := other._run(start).settled) is not None:
             other.consider(settled, settled=True)
         return other.best
@@ -125,7 +127,7 @@ class Search:
 
     def _start_from(self, start: Floats) -> None:
         if self._climbs and not self.finished:
-            start = self._climb(start)
+            start = self.climb(start, self.budget.share(CLIMB_SHARE))
         if self.best is None:
             self.consider(start)
         if not self.finished:
@@ -169,7 +171,8 @@ class Search:
         plain = plain_starts(market, competitive, self.starts.seed)
         chains = list(candidates(market, competitive, self.budget)) if self.has_regimes else []
         if self.shortcuts:
-            self._try(q for q, consistent in chains if consistent)
+            self.leads = [q for q, consistent in chains if consistent]
+            self._try(self.leads)
             yield from (q for q, _ in chains[-1:])
         else:
             yield next(plain)
@@ -203,9 +206,9 @@ class Search:
             return min(found, sharper, key=rank)
         return sharper if sharper.status in (found.status, "equilibrium") and not sharper.trouble else found
 
-    def _climb(self, start: Floats) -> Floats:
+    def climb(self, start: Floats, budget: Budget, rounds: int = Method.rounds) -> Floats:
         """Where local responses lead: on a large network most of the way, at a small share of the cost."""
-        run = Run(self.referee, self.budget.share(CLIMB_SHARE), local=True, jump=self._jump).play(start, Method.rounds)
+        run = Run(self.referee, budget, local=True, jump=self._jump).play(start, rounds)
         return run.settled if run.settled is not None else run.rounds[-1]
 
     def _run(self, start: Floats) -> Run:

@@ -38,18 +38,25 @@ def candidates(market: Market, competitive: Floats, budget: Budget) -> Iterator[
     """
     game = market.derived(Game)
     at_cost = game.regime(game.injection(game.steps(competitive)))
-    seen = set()
+    seen: set[bytes] = set()
     for regime in (_uncongested(game, at_cost), at_cost):
-        for _ in range(CANDIDATE_STEPS):
-            if regime is None or regime.state.tobytes() in seen or budget.expired:
-                break
-            seen.add(regime.state.tobytes())
-            if (q := game.candidate(regime)) is None:
-                break
-            landed = game.regime(game.injection(game.steps(q)))
-            if landed is not None:
-                yield q, np.array_equal(landed.state, regime.state)
-            regime = landed
+        yield from candidate_chain(game, regime, seen, budget)
+
+
+def candidate_chain(
+    game: Game, regime: Regime | None, seen: set[bytes], budget: Budget
+) -> Iterator[tuple[Floats, bool]]:
+    """One such chain, until it comes to a regime that has been seen."""
+    for _ in range(CANDIDATE_STEPS):
+        if regime is None or regime.state.tobytes() in seen or budget.expired:
+            break
+        seen.add(regime.state.tobytes())
+        if (q := game.candidate(regime)) is None:
+            break
+        landed = game.regime(game.injection(game.steps(q)))
+        if landed is not None:
+            yield q, np.array_equal(landed.state, regime.state)
+        regime = landed
 
 
 def _uncongested(game: Game, regime: Regime | None) -> Regime | None:

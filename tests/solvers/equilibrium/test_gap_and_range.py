@@ -64,6 +64,14 @@ def test_either_of_two_equilibria_is_selected(options, select, price):
     assert result.price_range == approx([1 / 3, 11 / 18])
 
 
+@pytest.mark.parametrize(("name", "low", "above"), [("two-equilibria", 1 / 3, 0.61), ("ieee118-4x3", 49.986, 50.5)])
+def test_a_plain_solve_warns_of_a_second_equilibrium_and_of_a_continuum(name, low, above):
+    result = cournet.solve(cournet.load_case(name))
+    assert result.mean_price == result.price_range[0] == approx(low, abs=1e-3)
+    assert result.price_range[1] > above
+    assert "--select chooses an end" in result.verdict
+
+
 def test_a_continuum_on_a_large_network_is_followed():
     case = cournet.load_case("ieee118-4x3")
     result = cournet.solve(case, select="highest")
