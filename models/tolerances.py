@@ -142,6 +142,9 @@ PIVOTAL_STAKE = 1e-9
 SAME_PROFILE = 1e-5
 """Profiles this close are one equilibrium."""
 
+NEW_PRICE = 1e-3
+"""In the look for other equilibria, a profile is worth a proof if its price is outside their range by this share."""
+
 # Mixed strategies
 
 DISTINCT = 1e-8

@@ -10,7 +10,7 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
-from cournet.models.tolerances import SAME_PRICE, SAME_PROFILE
+from cournet.models.tolerances import NEW_PRICE, SAME_PRICE, SAME_PROFILE
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import competitive_outputs, mean_price
 from cournet.solvers.dispatch.clear import try_clear
@@ -36,9 +36,6 @@ LEAST_ROUNDS = 3
 
 LEAD_STEPS = 4
 """The candidates, or the rounds of local responses, that one lead is worth."""
-
-NEWS = 0.001
-"""A lead is worth a proof if its price is outside the range by this share."""
 
 TIME_SHARE = 0.8
 
@@ -102,7 +99,7 @@ def _widen(search: Search, found: list[Assessment], profiles: Iterator[Floats], 
         prices, price = [_price(search, one) for one in found], math.nan
         with suppress(SolverError):
             price = mean_price(market, clearing) if (clearing := try_clear(market, q)) else price
-        if max(min(prices) - price, price - max(prices)) > NEWS * abs(price) + SAME_PRICE * market.price_scale:
+        if max(min(prices) - price, price - max(prices)) > NEW_PRICE * abs(price) + SAME_PRICE * market.price_scale:
             # The meter does not cut a proof short, for then its work would be lost.
             other = search.referee.assess(q, search.budget.share(TIME_SHARE), give_up_above=0.0)
             found += [other] * other.accepted
