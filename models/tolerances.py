@@ -40,6 +40,9 @@ default tolerance."""
 TIGHT = 2e-9
 """A limit this close counts as reached. It exceeds the perturbation, so a tie that the perturbation broke is seen."""
 
+NEARLY_REACHED = 1e-5
+"""A screen keeps a limit that comes this close, so that it hides none from a test with any of the finer tolerances."""
+
 SAME_PRICE = 1e-7
 """Prices that differ by less than this are one price."""
 

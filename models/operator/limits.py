@@ -4,9 +4,9 @@ Each kind of limit is one short function here. A *branch* is a line or a link, n
 bounds are those of its block, since the operator chooses its flow directly.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,10 +17,13 @@ from cournet.models.errors import InputError
 from cournet.models.operator.network import Network
 from cournet.models.tolerances import DEPENDENT
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 NO_OUTAGE = -1
 
-MOST_LIMITS = 2_000_000
-"""Lines times contingencies. Each regime holds a row for each, so beyond this one would take gigabytes."""
+MOST_LIMITS = 4_000_000
+"""Lines times contingencies. Each limit has a row in the programme, and so many take a gigabyte or two."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Limits:
         """Each limit's sum, for each column of branch flows. The links' are needed only if some limit weighs them."""
         if self.lines_only:
             return flows.take(self.subject, axis=0)
-        return self._product(flows)
+        return self.matrix @ flows[: self.matrix.shape[1]]
 
     def reached(self, flows: Floats, within: float) -> Indices:
         """The limits that these branch flows are at."""
@@ -102,12 +105,12 @@ class Limits:
         return np.searchsorted(self.entries[0], np.arange(len(self) + 1))
 
     @cached_property
-    def _product(self) -> Callable[[Floats], Floats]:
+    def matrix(self) -> "csr_array":
+        """The weights on the lines, and on the links if some limit weighs them."""
         from scipy.sparse import csr_array
 
         width = len(self.case.lines) + self.weighs_links * len(self.case.links)
-        matrix = csr_array((self.entries[2], self.entries[1], self._starts), shape=(len(self), width))
-        return lambda flows: matrix @ flows[:width]
+        return csr_array((self.entries[2], self.entries[1], self._starts), shape=(len(self), width))
 
 
 def network_limits(case: Case, network: Network) -> Limits:

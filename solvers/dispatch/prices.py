@@ -23,28 +23,30 @@ def nodal_prices(regime: Regime, z: Floats, preferences: Callable[[], list[Float
     `preferences` gives the bus weights of the sums to maximise in turn; it is called only if there is a choice.
     """
     program, size, islands = regime.program, regime.program.size, regime.program.islands
-    value, state, column = regime.value_at(z, EXACT), regime.state, EXACT
-    excess = np.maximum(value - regime.most[:, EXACT], regime.least[:, EXACT] - value)
-    if np.any(excess > SAME_PRICE * (1 + np.abs(value))):
+    near = regime.near(z)
+    value, state, column = near.value_at(z, EXACT), regime.state[near.items], EXACT
+    least, most = near.least[:, EXACT], near.most[:, EXACT]
+    if np.any(np.maximum(value - most, least - value) > SAME_PRICE * (1 + np.abs(value))):
         # The regime is so steep that the exact data fall outside it. The perturbed ones are inside, and as close.
-        value, column = regime.value_at(z), PERTURBED
+        value, column = near.value_at(z), PERTURBED
     price = (regime.multipliers[:, column] + regime.multipliers[:, FIRST_PORT:] @ z) @ program.bus_rows(regime.rows)
     reach = TIGHT * (1 + np.abs(value))
-    at_lower = np.where(state == 0, value - regime.least[:, EXACT] <= reach, state < 0)
-    at_upper = np.where(state == 0, regime.most[:, EXACT] - value <= reach, state > 0)
+    at_lower = np.where(state == 0, value - least <= reach, state < 0)
+    at_upper = np.where(state == 0, most - value <= reach, state > 0)
     if not np.any((state == 0) & (at_lower | at_upper)):
         return price, True
 
     # The multipliers of all the limits reached may move along any direction that keeps the inner blocks' prices.
-    limits = np.flatnonzero((at_lower | at_upper)[size:])
+    reached = size + np.flatnonzero((at_lower | at_upper)[size:])
+    limits = near.items[reached] - size
     rows = np.append(np.arange(islands), limits + islands)
     over_blocks = program.block_rows(rows)
     directions = null_space(over_blocks[:, ~(at_lower | at_upper)[:size]].T)
-    items = np.append(np.arange(size), size + limits)
+    items = np.append(np.arange(size), reached)
     moves = np.vstack([over_blocks.T @ directions, -directions[islands:]])
     pinned = np.append(program.lower[:, EXACT] == program.upper[:, EXACT], program.limits.pinned[limits])
     side = np.where(pinned, 0, at_upper[items].astype(int) - at_lower[items])
-    room = np.where(state > 0, value - regime.least[:, EXACT], np.where(state < 0, regime.most[:, EXACT] - value, 0))
+    room = np.where(state > 0, value - least, np.where(state < 0, most - value, 0))
     return chosen_prices(price, program.bus_rows(rows).T @ directions, moves, side, room[items], preferences)
 
 

@@ -103,9 +103,9 @@ class Game(Choices):
 
     def _edges(self, regime: Regime, s: Floats, free: np.ndarray) -> tuple[Floats, Floats]:
         """The equations normals @ s = offsets of the limits that are just reached and that the free steps move."""
-        slopes = regime.values[:, FIRST_PORT:][:, self.port]
-        value = regime.value_at(self.injection(s), EXACT)
-        to_top, to_bottom = regime.most[:, EXACT] - value, regime.least[:, EXACT] - value
+        ranges = regime.near(z := self.injection(s))
+        slopes, value = ranges.values[:, FIRST_PORT:][:, self.port], ranges.value_at(z, EXACT)
+        to_top, to_bottom = ranges.most[:, EXACT] - value, ranges.least[:, EXACT] - value
         gap = np.where(np.abs(to_top) < np.abs(to_bottom), to_top, to_bottom)
         length = np.linalg.norm(slopes[:, free], axis=1)
         near = (length > CONSTANT) & (np.abs(gap) <= ON_EDGE * length)
@@ -113,6 +113,7 @@ class Game(Choices):
         return normals, normals @ s + gap[near] / length[near]
 
     def _holds(self, regime: Regime, s: Floats) -> bool:
-        value = regime.value_at(self.injection(s), EXACT)
-        excess = np.maximum(value - regime.most[:, EXACT], regime.least[:, EXACT] - value)
+        ranges = regime.near(z := self.injection(s))
+        value = ranges.value_at(z, EXACT)
+        excess = np.maximum(value - ranges.most[:, EXACT], ranges.least[:, EXACT] - value)
         return bool(np.all(excess <= 10 * CONSISTENT * (1 + np.abs(value))))

@@ -81,8 +81,9 @@ def _step(table: "Table", planes: list[list[tuple[float, Floats]]], reach: float
         gains += [(slope @ at_bus * ~own - earns) / largest for _, slope in known]
         limits += [(profits[firm] - height - slope @ rests[firm]) / largest for height, slope in known]
         moves.append((at_bus * own)[(at_bus * own).any(axis=1)])
-    slopes, value, moved = regime.values[:, FIRST_PORT:], regime.value_at(z, EXACT), np.vstack(moves)
-    down, up = regime.least[:, EXACT] - value, regime.most[:, EXACT] - value
+    ranges = regime.near(z, reach * np.eye(len(z)))
+    slopes, value, moved = ranges.values[:, FIRST_PORT:], ranges.value_at(z, EXACT), np.vstack(moves)
+    down, up = ranges.least[:, EXACT] - value, ranges.most[:, EXACT] - value
     near = np.minimum(-down, up) < reach * np.abs(slopes).sum(axis=1)
     matrix = np.vstack([gains, slopes[near] @ game.injects, moved])
     lower = np.concatenate(

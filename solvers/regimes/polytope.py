@@ -53,6 +53,14 @@ class Polytope:
         offsets = np.concatenate([self.offsets, self.upper, -self.lower])
         return needed_rows(normals, offsets)[:rows].nonzero()[0]
 
+    def bounding_box(self) -> tuple[Floats, Floats]:
+        """Proved bounds on each variable. Where there is no proof, the box's own bound stays."""
+        size = len(self.lower)
+        peaks = (maximise(np.zeros((size, size)), wall, self) for wall in _walls(size))
+        reach = np.array([peak.bound if peak and peak.bound - peak.value <= CLEAR else math.inf for peak in peaks])
+        lower, upper = np.maximum(self.lower, -reach[size:]), np.minimum(self.upper, reach[:size])
+        return np.minimum(lower, upper), upper
+
     def face(self, row: int) -> "Polytope":
         """The part of the polytope that lies on one row."""
         normals, offsets = np.vstack([self.normals, -self.normals[row]]), np.append(self.offsets, -self.offsets[row])

@@ -19,20 +19,25 @@ import numpy as np
 
 from cournet.models.arrays import Floats, Indices
 from cournet.models.operator.blocks import NO_BUS
+from cournet.models.operator.limits import NO_OUTAGE
 from cournet.models.operator.market import Market
 from cournet.models.operator.network import DENSE_BUSES
 from cournet.models.tolerances import COST_PERTURBATION, LIMIT_PERTURBATION
+from cournet.solvers.regimes.screen import Screen
 
 PERTURBED, EXACT, FIRST_PORT = 0, 1, 2
 """The columns of every affine map: its two constants, then its slope in each port's injection."""
 
 
 DENSE_LIMITS = 2000
-"""Up to here, on a small network, g is held as one dense matrix."""
+"""Up to here, on a small network, g is held as one dense matrix. Beyond, contingencies are screened."""
 
 
 class Program:
     """The data of the programme. An *item* is a block or a limit, in that order."""
+
+    screen: Screen | None = None
+    """Where there are many contingencies."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -71,8 +76,9 @@ class Program:
         widening, balances = LIMIT_PERTURBATION * noise(len(self.limits)), np.zeros((self.islands, 2))
         self.row_lower: Floats = np.vstack([balances, _perturbed(self.limits.lower / power, -widening)])
         self.row_upper: Floats = np.vstack([balances, _perturbed(self.limits.upper / power, widening)])
-        self.base = self._base()
-        self.port_rows: Floats = self.base[:, FIRST_PORT:].copy()
+        self.base_flows, self.base = self._base()
+        if len(self.limits) > DENSE_LIMITS and (outages := int(np.count_nonzero(self.limits.outage != NO_OUTAGE))):
+            self.screen = Screen(self.limits, len(self.limits) - outages, power)
         self._tabulate()
 
     def port_injection(self, q: Floats) -> Floats:
@@ -97,12 +103,15 @@ class Program:
         """What each column of block outputs adds to each limit's value."""
         if self._dense:
             return self._dense_rows[self.islands :].dot(x)
-        network = self.market.network
-        flows = network.flows(self._scatter(x))
+        return self.limits.values(self.flows(x))
+
+    def flows(self, x: Floats) -> Floats:
+        """The same for the flow on each branch that some limit may weigh."""
+        flows = self.market.network.flows(self._scatter(x))
         if self.limits.weighs_links:
             flows = np.concatenate([flows, np.zeros((len(self.market.case.links), *x.shape[1:]))])
             flows[self._link_branches] = x[self.links]
-        return self.limits.values(flows)
+        return flows
 
     def _over_blocks(self, rows: Indices) -> Floats:
         bus_rows = self.bus_rows(rows)
@@ -126,7 +135,8 @@ class Program:
         places = np.append(self.bus, self.source[self.links]), np.append(np.arange(self.size), self.links)
         return csr_array((signs, places), shape=(self.market.network.size, self.size)).__matmul__
 
-    def _base(self) -> Floats:
+    def _base(self) -> tuple[Floats, Floats]:
+        """The flows and the rows' values when every movable block is at zero, as affine maps."""
         market, network, blocks = self.market, self.market.network, self.market.blocks
         fixed = np.where(blocks.lower < blocks.upper, 0.0, blocks.lower)
         injection = np.zeros((network.size, FIRST_PORT + len(self.ports)))
@@ -135,22 +145,26 @@ class Program:
         injection[self.ports, FIRST_PORT + np.arange(len(self.ports))] = 1
         flows = np.vstack([network.flows(injection), np.zeros((len(market.case.links), injection.shape[1]))])
         flows[:, :FIRST_PORT] += market.branch_flows(network.shift_flow, fixed)[:, None] / market.power_scale
-        return np.vstack([(network.island == self.balances[:, None]) @ injection, self.limits.values(flows)])
+        base = np.vstack([(network.island == self.balances[:, None]) @ injection, self.limits.values(flows)])
+        return flows if self.limits.weighs_links else flows[: len(network.reactance)], base
 
     def _tabulate(self) -> None:
         """For each item and state, what regime.py looks up: item i in state s is row `self.middle[i] + s`."""
         low, high = self.row_lower[self.islands :], self.row_upper[self.islands :]
         items = self.size + len(low)
-        self.middle: Indices = 3 * np.arange(items) + 1
+        self.items: Indices = np.arange(items)
+        self.middle: Indices = 3 * self.items + 1
         slope = self.slope[:, None]
         starts = self.cost + slope * np.where(np.isinf(self.lower), 0, self.lower)
         stops = self.cost + slope * np.where(np.isinf(self.upper), 0, self.upper)
-        endless, zeros = np.full((items, 2), np.inf), np.zeros_like(low)
-        least = [-endless, np.vstack([self.lower, low]), np.vstack([stops, zeros])]
-        most = [np.vstack([starts, zeros]), np.vstack([self.upper, high]), endless]
-        free = np.vstack([-self.cost * self.response[:, None], zeros])
-        self.table: Floats = np.concatenate([*most, *least, least[1], free, most[1]], axis=1).reshape(items, 3, 6)
-        self.table = self.table.transpose(1, 0, 2).reshape(3, -1, 2)
+        table = np.zeros((3, items, 3, 2))
+        most, least, resting = table.transpose(0, 2, 1, 3)
+        size, below, free, above = self.size, 0, 1, 2
+        least[below], most[below, :size], least[above, :size], most[above] = -np.inf, starts, stops, np.inf
+        least[free, :size], most[free, :size], least[free, size:], most[free, size:] = self.lower, self.upper, low, high
+        resting[below], resting[above] = least[free], most[free]
+        resting[free, :size] = -self.cost * self.response[:, None]
+        self.table: Floats = table.reshape(3, -1, 2)
         """Three layers: the top of the item's range, the bottom, and its output at price zero or its binding value."""
 
 

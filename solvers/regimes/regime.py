@@ -14,9 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cournet.models.arrays import Flags, Floats, Indices
-from cournet.models.tolerances import CONSTANT, DEPENDENT, ROUNDING
+from cournet.models.arrays import Floats, Indices
+from cournet.models.tolerances import CONSTANT, DEPENDENT
 from cournet.solvers.regimes.program import EXACT, FIRST_PORT, PERTURBED, Program
+from cournet.solvers.regimes.ranges import Ranges
+from cournet.solvers.regimes.screen import Screen
 
 States = NDArray[np.int8]
 
@@ -80,43 +82,65 @@ class Regime:
         self._g = program.block_rows(self.rows)
         self._invert()
 
-        table = program.table.take(program.middle + state, axis=1)
-        self.ends: Floats = table[:2].reshape(-1, 2)
-        """Every item's `most`, and then every item's `least`."""
-        self.most: Floats = table[0]
-        self.least: Floats = table[1]
-        self._resting, count, limited = table[2, :size], len(self.rows), size + binding
+        self._screen = screen = program.screen if base is program.base else None
+        items, limited = program.items, size + binding
+        if screen is None:
+            table = program.table.take(program.middle + state, axis=1)
+        else:
+            items = np.append(items[: size + screen.first], limited[binding >= screen.first])
+            table = program.table.take(program.middle[items] + state[items], axis=1)
+            limited = items.searchsorted(limited)
+        self._resting, count, own = table[2, :size], len(self.rows), base.take(self.rows, axis=0)
         wanted = np.zeros((count + len(marginal), base.shape[1]))
         wanted[islands:count, :FIRST_PORT] = table[2].take(limited, axis=0)
-        wanted[:count] -= base.take(self.rows, axis=0)
+        wanted[:count] -= own
         if len(marginal):
             wanted[count:, :FIRST_PORT] = program.cost.take(marginal, axis=0)
         self.multipliers, prices, x = self._balance(wanted)
-        self.values: Floats = np.concatenate([prices, base[islands:]])
-        np.copyto(self.values[:size], x, where=self.free[:, None])
-        self.values[size:] += program.limit_values(x)
-        self.values[limited] = -self.multipliers[islands:]
-        self.port_prices: Floats = program.port_rows.take(self.rows, axis=0).T.dot(self.multipliers)
+        if screen is None:
+            values = np.concatenate([prices, program.limit_values(x) + base[islands:]])
+        else:
+            self._flows = program.flows(x) + program.base_flows
+            later = np.empty((len(items) - size - screen.first, base.shape[1]))
+            values = np.concatenate([prices, screen.always(self._flows), later])
+        np.copyto(values[:size], x, where=self.free[:, None])
+        values[limited] = -self.multipliers[islands:]
+        self.held = Ranges(items, values, table[:2])
+        """All the items but the screened limits that are slack."""
+        own = own if base is program.base else program.base.take(self.rows, axis=0)
+        self.port_prices: Floats = own[:, FIRST_PORT:].T.dot(self.multipliers)
 
     @property
     def nbytes(self) -> int:
-        """The size of its large arrays."""
-        return self.values.nbytes + self._g.nbytes + self._inverse.nbytes + 3 * self.least.nbytes
+        """The size of its large arrays. A screened regime's flows take about as much as its values."""
+        ranges = self.held.values.nbytes * (1 if self._screen is None else 2) + 2 * self.held.ends.nbytes
+        return ranges + self._g.nbytes + self._inverse.nbytes + 2 * self.state.nbytes
 
-    def value_at(self, z: Floats, column: int = PERTURBED) -> Floats:
-        """Every item's value at these port injections."""
-        return self.values[:, column] + self.values[:, FIRST_PORT:] @ z
+    def screened(self, z: Floats, edges: Floats | None = None) -> Ranges | None:
+        """The items outside `held` that may be at a limit, or past it, at z + edges @ t for some -1 <= t <= 1."""
+        if self._screen is None:
+            return None
+        slopes = self._flows[:, FIRST_PORT:]
+        swing = None if edges is None else np.abs(slopes @ edges).sum(axis=1)
+        return self._slack_limits(self._screen, self._screen.doubtful(self._flows[:, PERTURBED] + slopes @ z, swing))
 
-    def excess(self, z: Floats) -> tuple[Indices, Floats, Flags]:
-        """The items that are out of range at z by enough to be worth a pivot, how far, and whether they are above."""
-        value, most = self.value_at(z), self.most[:, PERTURBED]
-        excess = np.maximum(value - most, self.least[:, PERTURBED] - value)
-        items = (excess > ROUNDING * (1 + np.abs(value))).nonzero()[0]
-        return items, excess[items], value[items] > most[items]
+    def near(self, z: Floats, edges: Floats | None = None) -> Ranges:
+        """Those and `held`: every item that can matter there."""
+        return self.held if (more := self.screened(z, edges)) is None else self.held.joined(more)
+
+    def everything(self) -> Ranges:
+        """All the items, for a caller that must have each in its own place. This is slow where there is a screen."""
+        if (screen := self._screen) is None:
+            return self.held
+        more = self._slack_limits(screen, np.arange(screen.first, len(self.program.limits)))
+        return self.held if more is None else self.held.joined(more)
+
+    def holds(self, z: Floats) -> bool:
+        return not len(self.near(z).excess(z)[0])
 
     def outputs(self, z: Floats, column: int = PERTURBED) -> Floats:
         """Every block's output at these port injections."""
-        values = self.values[: self.program.size]
+        values = self.held.values[: self.program.size]
         return np.where(self.free, values[:, column] + values[:, FIRST_PORT:].dot(z), self._resting[:, column])
 
     def cost(self, z: Floats) -> float:
@@ -156,20 +180,28 @@ class Regime:
             return None
         rows = self.rows if item < size else np.append(self.rows, item - size + islands)
         multipliers = side * (weights if item < size else np.append(weights, -1.0))
-        change = np.zeros(len(self.state))
-        change[:size] = side * (weights @ self._g if item < size else -left)
-        change[size + rows[islands:] - islands] = -multipliers[islands:]
+        items = np.append(program.items[:size], size + rows[islands:] - islands)
+        change = np.append(side * (weights @ self._g if item < size else -left), -multipliers[islands:])
         change[np.abs(change) <= noise] = 0
-        blocking = (change * self.state < 0).nonzero()[0]
+        blocking = (change * self.state[items] < 0).nonzero()[0]
         multipliers[np.abs(multipliers) <= noise] = 0
-        return Ray(rows, multipliers, change[:size], blocking, np.abs(change[blocking]))
+        return Ray(rows, multipliers, change[:size], items[blocking], np.abs(change[blocking]))
 
     def slack(self, items: Indices) -> Floats:
         """How far each of these items, all at a limit, is from release, as an affine map."""
-        state = self.state[items, None]
-        slack = self.values[items] * state
-        slack[:, :FIRST_PORT] -= np.where(state > 0, self.least[items], -self.most[items])
+        state, held = self.state[items, None], self.held
+        rows = held.items.searchsorted(items)
+        slack = held.values[rows] * state
+        slack[:, :FIRST_PORT] -= np.where(state > 0, held.least[rows], -held.most[rows])
         return slack
+
+    def _slack_limits(self, screen: Screen, limits: Indices) -> Ranges | None:
+        program = self.program
+        limits = limits[self.state[program.size + limits] == 0]
+        if not len(limits):
+            return None
+        items = program.size + limits
+        return Ranges(items, screen.values(limits, self._flows), program.table[:2].take(program.middle[items], axis=1))
 
     def _invert(self) -> None:
         count = len(self.rows)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cournet.models.arrays import Floats, Indices
-from cournet.models.tolerances import CONSTANT, TIED
+from cournet.models.tolerances import CONSTANT, LOST, TIED
 from cournet.solvers.budget import running
 from cournet.solvers.regimes.polytope import FAR, Polytope, depth
-from cournet.solvers.regimes.program import EXACT, FIRST_PORT, PERTURBED
+from cournet.solvers.regimes.program import EXACT, FIRST_PORT, PERTURBED, Program
+from cournet.solvers.regimes.ranges import Ranges
 from cournet.solvers.regimes.regime import Breakdown, Ray, Regime, States
 from cournet.solvers.regimes.walk import Blocked, Walker
 
@@ -24,7 +25,7 @@ _SIDES = np.array([1, -1])
 
 @dataclass(frozen=True)
 class Region:
-    """One regime within a Slice. Rows have unit length; those that hold throughout the box are left out."""
+    """One regime within a Slice. Rows have unit length; those that are proved to be needless are left out."""
 
     regime: Regime
     polytope: Polytope
@@ -57,20 +58,16 @@ class Slice:
 
     def region(self, regime: Regime) -> Region:
         """Where each of the regime's values stays in its range: one row for each end that the box can reach."""
-        values = self.substitution.T.dot(regime.values.T)  # A column for each item, which suits so few variables.
-        lowest, highest = self._range(values)
-        reached = np.concatenate([highest > regime.most[:, PERTURBED], lowest < regime.least[:, PERTURBED]])
-        ends = reached.nonzero()[0]
-        rows = values.take(ends, axis=1, mode="wrap")
-        lengths = np.sqrt(self._ones.dot(np.square(rows[FIRST_PORT:])))
-        if np.count_nonzero(lengths) < len(ends):
-            ends, rows, lengths = ends[lengths > 0], rows[:, lengths > 0], lengths[lengths > 0]
-        bottom, items = np.divmod(ends, len(lowest))
-        sides = _SIDES.take(bottom)
-        np.subtract(regime.ends.take(ends, axis=0).T, rows[:FIRST_PORT], out=rows[:FIRST_PORT])
-        rows *= sides / lengths
-        polytope = Polytope(rows[FIRST_PORT:].T.copy(), rows[PERTURBED], self.lower, self.upper)
-        return Region(regime, polytope, rows[EXACT], items, sides)
+        items, sides, rows = self._walls(regime.held, self.lower, self._width)
+        if regime.program.screen is not None:
+            lower, upper = self._polytope(rows).widened(LOST).bounding_box()
+            more = regime.screened(self.injection((lower + upper) / 2), self.directions * (upper - lower) / 2)
+            if more is not None:
+                found = self._walls(more, lower, upper - lower)
+                keep = _leading(regime.program, *found, lower, upper)
+                items, sides = np.append(items, found[0][keep]), np.append(sides, found[1][keep])
+                rows = np.hstack([rows, found[2][:, keep]])
+        return Region(regime, self._polytope(rows), rows[EXACT], items, sides)
 
     def beyond(self, region: Region, row: int) -> list[States] | Ray:
         """The regimes across one facet or, where no dispatch exists there, the ray along which prices run away."""
@@ -109,12 +106,23 @@ class Slice:
             u = np.clip(deepest.point, self.lower, self.upper)
         raise Breakdown("no output with a dispatch was found, nor a proof that there is none")
 
-    def _range(self, values: Floats) -> tuple[Floats, Floats]:
-        """The least and the most of each column's affine map over the box. Slopes that are rounding error become 0."""
-        slopes = values[FIRST_PORT:]
-        slopes[np.abs(slopes) < CONSTANT] = 0.0
-        corner, rising = values[PERTURBED] + self.lower.dot(slopes), np.maximum(slopes, 0.0)
-        return corner + self._width.dot(slopes - rising), corner + self._width.dot(rising)
+    def _walls(self, ranges: Ranges, lower: Floats, width: Floats) -> tuple[Indices, Indices, Floats]:
+        """The ends of ranges that a box reaches: their items and sides, and a column of offsets and normal each."""
+        values = self.substitution.T.dot(ranges.values.T)  # A column for each item, which suits so few variables.
+        lowest, highest = _range(values, lower, width)
+        reached = np.concatenate([highest > ranges.most[:, PERTURBED], lowest < ranges.least[:, PERTURBED]])
+        ends = reached.nonzero()[0]
+        rows = values.take(ends, axis=1, mode="wrap")
+        lengths = np.sqrt(self._ones.dot(np.square(rows[FIRST_PORT:])))
+        if np.count_nonzero(lengths) < len(ends):
+            ends, rows, lengths = ends[lengths > 0], rows[:, lengths > 0], lengths[lengths > 0]
+        sides = _SIDES.take(ends // len(lowest))
+        np.subtract(ranges.ends.reshape(-1, 2).take(ends, axis=0).T, rows[:FIRST_PORT], out=rows[:FIRST_PORT])
+        rows *= sides / lengths
+        return ranges.items.take(ends, mode="wrap"), sides, rows
+
+    def _polytope(self, rows: Floats) -> Polytope:
+        return Polytope(rows[FIRST_PORT:].T.copy(), rows[PERTURBED], self.lower, self.upper)
 
     def _first_released(self, region: Region, row: int, ray: Ray) -> Indices:
         """The blocking items that win the ratio test somewhere on the facet."""
@@ -130,7 +138,7 @@ class Slice:
         leader = ratios[(ratios[:, PERTURBED] + ratios[:, FIRST_PORT:] @ self.lower).argmin()]
         lead = ratios - leader
         lead[:, FIRST_PORT:] *= np.abs(lead[:, FIRST_PORT:]) > CONSTANT * np.abs(outward)[:, None]
-        rivals = (self._range(lead.T)[0] <= TIED * (1 + abs(leader[PERTURBED]))).nonzero()[0]
+        rivals = (_range(lead.T, self.lower, self._width)[0] <= TIED * (1 + abs(leader[PERTURBED]))).nonzero()[0]
         lead = lead[rivals]
         steepest = np.abs(lead[:, FIRST_PORT:]).max()
         if len(rivals) == 1 or steepest == 0:
@@ -142,8 +150,32 @@ class Slice:
         lifted = Polytope(
             np.vstack([tops / lengths[:, None], np.column_stack([walls, np.zeros(len(walls))])]),
             np.concatenate([lead[:, PERTURBED] / steepest / lengths, polytope.offsets, [CONSTANT - offset]]),
-            np.append(self.lower, max(float(self._range(lead.T)[0].min()) / steepest, -1 / CONSTANT) - 1),
+            np.append(
+                self.lower, max(float(_range(lead.T, self.lower, self._width)[0].min()) / steepest, -1 / CONSTANT) - 1
+            ),
             np.append(self.upper, FAR),
         )
         winners = [top for top in lifted.facets().tolist() if top < len(rivals) and lifted.touches(top)]
         return ray.blocking[rivals[winners] if winners else rivals]
+
+
+def _range(values: Floats, lower: Floats, width: Floats) -> tuple[Floats, Floats]:
+    """The least and the most of each column's affine map over a box. Slopes that are rounding error become 0."""
+    slopes = values[FIRST_PORT:]
+    slopes[np.abs(slopes) < CONSTANT] = 0.0
+    corner, rising = values[PERTURBED] + lower.dot(slopes), np.maximum(slopes, 0.0)
+    return corner + width.dot(slopes - rising), corner + width.dot(rising)
+
+
+def _leading(program: Program, items: Indices, sides: Indices, rows: Floats, lower: Floats, upper: Floats) -> Indices:
+    """The walls that are left when each is dropped that lies, throughout a box, behind the nearest on the same line.
+
+    Most outages change a line's flow by nearly the same amount everywhere, so one of its walls hides nearly all others.
+    """
+    normals, offsets = rows[FIRST_PORT:], rows[PERTURBED]
+    group = 2 * program.limits.subject[items - program.size] + (sides > 0)
+    order = np.lexsort([offsets - lower.dot(normals) - np.minimum(upper - lower, 1).dot(normals) / 2, group])
+    leader = order[group[order].searchsorted(group)]
+    turn = normals - normals[:, leader]
+    ahead = offsets[leader] - offsets + lower.dot(turn) + (upper - lower).dot(np.maximum(turn, 0))
+    return np.flatnonzero((ahead > -LOST) | (leader == np.arange(len(items))))

@@ -104,7 +104,7 @@ class Walker:
         regime, here = self._last
         if len(z) <= FEW_PORTS:
             return walk(regime, here, z, self.regime, hasty=True)
-        if not len(regime.excess(z)[0]):
+        if regime.holds(z):
             return regime
         base = self._base_at(z)
         base[:, FIRST_PORT] = self.program.base[:, FIRST_PORT:] @ (here - z)
@@ -138,7 +138,7 @@ class Walker:
         balances = program.block_rows(program.balances) @ x
         level = base[:, PERTURBED] + np.append(balances, program.limit_values(x))
         low, high = program.row_lower[:, PERTURBED], program.row_upper[:, PERTURBED]
-        if np.maximum(level - high, low - level).max() <= ROUNDING and not len(self.regime(state).excess(z)[0]):
+        if np.maximum(level - high, low - level).max() <= ROUNDING and self.regime(state).holds(z):
             return self.regime(state)
         # Each broken limit starts a different way inside its range, so that they do not all reach it at once.
         inside = np.where(np.isinf(high - low), 1.0, high - low) * (0.15 - 0.1 * np.sin(np.arange(len(low))))
@@ -168,18 +168,18 @@ def walk(
     before, items, budget = regime, len(regime.state), current().extended(GRACE)
     pivots = PIVOTS_PER_ITEM * items + 50
     for _ in range(min(pivots, max(LEAST_PIVOTS, PIVOT_WORK // items)) if hasty else pivots):
-        crossing, excess, above = regime.excess(end)
+        crossing, excess, above = (near := regime.near(end)).excess(end)
         if not len(crossing):
             return regime
         if budget.expired:
             raise Breakdown("the time limit was reached")
-        least, most = regime.least[:, PERTURBED], regime.most[:, PERTURBED]
-        now = regime.values[crossing, PERTURBED] + regime.values[crossing, FIRST_PORT:] @ here
+        least, most = near.least[:, PERTURBED], near.most[:, PERTURBED]
+        now = near.values[crossing, PERTURBED] + near.values[crossing, FIRST_PORT:] @ here
         slack = np.maximum(np.where(above, most[crossing] - now, now - least[crossing]), 0)
         shares = slack / (slack + excess)
         first = int(shares.argmin())
         here = here + shares[first] * (end - here)
-        item, side = int(crossing[first]), 1 if above[first] else -1
+        item, side = int(near.items[crossing[first]]), 1 if above[first] else -1
         try:
             before, regime = regime, build(_pivot(regime, item, side, here, DEPENDENT))
         except Breakdown:

@@ -161,9 +161,9 @@ class Enlarging:
 
 def _slacks(walker: Walker, state: States) -> Floats:
     """How far within each of its finite limits a regime's solution lies, at this walker's capacity."""
-    regime = walker.regime(state)
-    value = regime.values[:, EXACT]
-    slacks = np.append(value - regime.least[:, EXACT], regime.most[:, EXACT] - value)
+    ranges = walker.regime(state).everything()
+    value = ranges.values[:, EXACT]
+    slacks = np.append(value - ranges.least[:, EXACT], ranges.most[:, EXACT] - value)
     return slacks[np.isfinite(slacks)]
 
 

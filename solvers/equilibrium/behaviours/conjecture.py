@@ -55,7 +55,7 @@ class _Extended(Program):
             np.insert(ends, [plain.islands] * count, 0.0, axis=0) for ends in (plain.row_lower, plain.row_upper)
         )
         self.base = np.insert(plain.base, [plain.islands] * count, offsets[:, None], axis=0)
-        self.balances, self.port_rows = np.arange(self.islands), self.base[:, FIRST_PORT:]
+        self.balances = np.arange(self.islands)
         self._tabulate()
 
     def plain_rows(self, rows: Indices) -> Indices:
@@ -146,5 +146,6 @@ def _if_it_holds(build: Callable[[States], Regime], state: States, here: Floats)
         regime = build(state)
     except Breakdown:
         return None
-    value = regime.value_at(here)
-    return regime if np.all((value >= regime.least[:, PERTURBED]) & (value <= regime.most[:, PERTURBED])) else None
+    near = regime.near(here)
+    value = near.value_at(here)
+    return regime if np.all((value >= near.least[:, PERTURBED]) & (value <= near.most[:, PERTURBED])) else None

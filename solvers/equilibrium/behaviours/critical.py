@@ -105,10 +105,11 @@ class Critical:
         states, z = np.array([regime.state for regime in regimes]), regimes[0].program.port_injection(solution.q)
         gaps = []
         for regime in regimes:
-            for beyond, limit in (((states > regime.state), regime.most), ((states < regime.state), regime.least)):
+            ranges = regime.everything()
+            for beyond, limit in (((states > regime.state), ranges.most), ((states < regime.state), ranges.least)):
                 items = np.flatnonzero(beyond.any(axis=0))
-                lengths = np.linalg.norm(regime.values[items, FIRST_PORT:], axis=1)
-                gap = regime.value_at(z, EXACT)[items] - limit[items, EXACT]
+                lengths = np.linalg.norm(ranges.values[items, FIRST_PORT:], axis=1)
+                gap = ranges.value_at(z, EXACT)[items] - limit[items, EXACT]
                 gaps.append(gap[lengths > CONSTANT] / lengths[lengths > CONSTANT])
         return np.concatenate(gaps)
 

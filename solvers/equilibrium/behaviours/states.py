@@ -51,13 +51,14 @@ def strain(regime: Regime, solution: Conjectured) -> float:
     The twin of a full line is not slack: the regime holds it at its limit too, and either may carry the multiplier.
     """
     program = regime.program
-    value = regime.value_at(program.port_injection(solution.q), EXACT)
-    excess = np.maximum(value - regime.most[:, EXACT], regime.least[:, EXACT] - value)
+    near = regime.near(z := program.port_injection(solution.q))
+    value = near.value_at(z, EXACT)
+    excess = np.maximum(value - near.most[:, EXACT], near.least[:, EXACT] - value)
     reached = np.flatnonzero(excess >= -CONSTANT)
-    lengths = np.linalg.norm(regime.values[reached, FIRST_PORT:], axis=1)
+    lengths = np.linalg.norm(near.values[reached, FIRST_PORT:], axis=1)
     distance = (excess[reached] / np.where(lengths > CONSTANT, lengths, 1))[excess[reached] > CONSTANT].sum()
     slack = regime.state == 0
-    slack[reached[lengths <= CONSTANT]] = False
+    slack[near.items[reached[lengths <= CONSTANT]]] = False
     return float(distance + solution.line_multipliers[slack[program.size :]].sum())
 
 

@@ -164,9 +164,10 @@ class Atlas:
         game, region = self.game, self._slice.region(regime)
         if regime.condition > ILL_CONDITIONED:
             self.doubt = "a regime's equations are too ill-conditioned"
-        fixed = np.abs(regime.values[:, FIRST_PORT:]).max(axis=1) < CONSTANT
-        value = regime.value_at(game.origin, EXACT)
-        broken = np.maximum(value - regime.most[:, EXACT], regime.least[:, EXACT] - value) > NOWHERE * (1 + abs(value))
+        ranges = regime.near(game.origin)
+        fixed = np.abs(ranges.values[:, FIRST_PORT:]).max(axis=1) < CONSTANT
+        value = ranges.value_at(game.origin, EXACT)
+        broken = np.maximum(value - ranges.most[:, EXACT], ranges.least[:, EXACT] - value) > NOWHERE * (1 + abs(value))
         deepest = depth(region.polytope)
         if (fixed & broken).any() or (deepest is not None and deepest.bound < -NOWHERE):
             return None

@@ -102,16 +102,19 @@ class Hill:
 
     def _limits(self, regime: Regime, scenarios: Indices) -> tuple[Indices, Floats, Floats]:
         """The limits normal @ z <= level that the firm can reach, each in the scenario where it is nearest."""
-        slopes = regime.values[:, FIRST_PORT:]
-        values, moves = self.rest[scenarios] @ slopes.T + regime.values[:, EXACT], slopes @ self.injects
+        rest, width = self.rest[scenarios], self.game.width[self.own]
+        edges = np.hstack([np.diag(np.ptp(rest, axis=0)), self.injects * width]) / 2
+        ranges = regime.near(rest.min(axis=0) + edges.sum(axis=1), edges)
+        slopes = ranges.values[:, FIRST_PORT:]
+        values, moves = rest @ slopes.T + ranges.values[:, EXACT], slopes @ self.injects
         moves[np.abs(moves) < CONSTANT] = 0
-        width, length = self.game.width[self.own], np.linalg.norm(moves, axis=1)
+        length = np.linalg.norm(moves, axis=1)
         found = []
-        for side, limit in ((1, regime.most[:, EXACT]), (-1, regime.least[:, EXACT])):
+        for side, limit in ((1, ranges.most[:, EXACT]), (-1, ranges.least[:, EXACT])):
             furthest = (side * values).max(axis=0) + np.maximum(side * moves, 0) @ width
             items = ((furthest > side * limit) & (length > 0)).nonzero()[0]
             factor = side / length[items]
-            level = factor * (limit[items] - regime.values[items, EXACT])
+            level = factor * (limit[items] - ranges.values[items, EXACT])
             found.append((scenarios[(side * values[:, items]).argmax(axis=0)], factor[:, None] * slopes[items], level))
         scenario, normals, levels = map(np.concatenate, zip(*found, strict=True))
         return scenario, normals, levels

@@ -50,11 +50,13 @@ def _grouped(
 
 def _within(regime: Regime, z: Floats) -> Flags:
     """Which rows lie in the regime. Only the limits that their bounding box reaches are tested."""
-    low, high, slopes = z.min(axis=0), z.max(axis=0), regime.values[:, FIRST_PORT:]
-    least, most = regime.least[:, PERTURBED] - INSIDE, regime.most[:, PERTURBED] + INSIDE
-    centre, reach = regime.value_at((low + high) / 2), np.abs(slopes) @ (high - low) / 2
+    middle, half = (z.max(axis=0) + z.min(axis=0)) / 2, np.ptp(z, axis=0) / 2
+    ranges = regime.near(middle, np.diag(half))
+    least, most = ranges.least[:, PERTURBED] - INSIDE, ranges.most[:, PERTURBED] + INSIDE
+    slopes = ranges.values[:, FIRST_PORT:]
+    centre, reach = ranges.value_at(middle), np.abs(slopes) @ half
     near = ((centre + reach > most) | (centre - reach < least)).nonzero()[0]
-    values = z @ slopes[near].T + regime.values[near, PERTURBED]
+    values = z @ slopes[near].T + ranges.values[near, PERTURBED]
     return np.asarray(((values >= least[near]) & (values <= most[near])).all(axis=1))
 
 

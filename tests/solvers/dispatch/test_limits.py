@@ -7,9 +7,13 @@ import pytest
 from pytest import approx
 
 import cournet
+from cournet.models.operator.market import Market
 from cournet.scripts.benchmark.markets import random_case, random_output
+from cournet.scripts.benchmark.networks import halfway
 from cournet.scripts.benchmark.security import pypsa_secure_cost, secured, with_limits
 from cournet.scripts.pglib_baseline import import_quietly, pglib_file
+from cournet.solvers.regimes import program
+from cournet.solvers.regimes.walk import Walker
 from support.cases import market
 from support.reference import reference_dispatch
 
@@ -112,3 +116,32 @@ def test_an_emergency_capacity_applies_only_after_a_loss():
 def test_limits_that_make_no_sense_are_refused(tables, words):
     with pytest.raises(cournet.InputError, match=words):
         cournet.dispatch(cournet.parse_case(cournet.load_case("two-node").to_dict() | tables))
+
+
+def test_screening_contingencies_changes_no_answer(monkeypatch):
+    def answers():
+        for seed in range(40):
+            case = secured(random_case(seed, buses=8, units_each=2), ratings=1.5)
+            output = random_output(case, seed)
+            cleared, response = (
+                cournet.dispatch(case, output),
+                cournet.best_response(case, "A", output, engine="regions"),
+            )
+            yield cleared.status, response.status, cleared.price, response.profit.get("A") or 0, cleared.binding
+
+    whole = list(answers())
+    monkeypatch.setattr(program, "DENSE_LIMITS", 0)
+    for seed, (ours, theirs) in enumerate(zip(answers(), whole, strict=True)):
+        assert ours[:2] == theirs[:2], seed
+        assert ours[2] == approx(theirs[2], abs=1e-5), seed
+        assert ours[3] == approx(theirs[3], rel=1e-6, abs=1e-4), seed
+    assert sum(any("after loss" in name for name in binding) for *_, binding in whole) > 10
+
+
+def test_screening_changes_no_best_response_on_a_real_grid(monkeypatch):
+    case = secured(cournet.load_case("ieee118-4x3"), ratings=1.5)
+    assert Market(case).derived(Walker).program.screen is not None
+    screened = cournet.best_response(case, "A", halfway(case))
+    monkeypatch.setattr(program, "DENSE_LIMITS", math.inf)
+    whole = cournet.best_response(case, "A", halfway(case))
+    assert (screened.status, screened.profit) == ("optimal", approx(whole.profit, rel=1e-7))
