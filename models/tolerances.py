@@ -107,6 +107,9 @@ NOWHERE = 1e-7
 ILL_CONDITIONED = 1e11
 """Beyond this condition number a regime's prices are too inexact to rule anything out."""
 
+PROXIMAL_WEIGHTS = (1e-3, 1e-6, 1.0, 1e-9)
+"""Profits are often flat in some direction. Each weight, relative to the objective, trades speed for conditioning."""
+
 # Listing every equilibrium
 
 ON_WALL = 1e-8
@@ -250,6 +253,12 @@ DUST = 1e-11
 NO_CHANGE = 1e-9
 """Two solves of one problem give accounts, prices or costs that agree only to this share of their size."""
 
+LEEWAYS = (1e-7, 1e-5, 1e-3)
+"""How far the LP may move a sloped block from Clarabel's point, which is feasible only to within its accuracy."""
+
+RAY_NOISES = (1e-2, 1e-4, 1e-7, 0.0)
+"""An interior point gives every limit some weight. The fewer that a proof keeps, the better it reads."""
+
 # Best responses and their bounds
 
 PRUNING_MARGIN = 1e-4
@@ -297,6 +306,9 @@ SMALLEST_UNIT = 1e-6
 FIRST_POINT_GAP = 1e-6
 """`mip_model` looks only for one point that can be had, so it need not be exact. A share of the market's money."""
 
+RELAXATIONS = (1e-3, 1e-6, 1e-10)
+"""The bounds on slack * multiplier, relative to the market's scale of money, that one start is taken through."""
+
 # Certificates and the search for a pure equilibrium
 
 DEFAULT_TOLERANCE = 1e-6
@@ -337,6 +349,18 @@ LOSSY_SETTLED = 1e-7
 
 SAME_CANDIDATE = 1e-3
 """Gains within tolerance leave outputs loose by its square root, so profiles this close are one equilibrium."""
+
+CYCLED = 1e-3
+"""Play has cycled when it comes back to within this share of its last step from where it has been before."""
+
+SLIDE_PROBE = 1e-4
+"""The nudge to one step, relative to the power scale, whose projection shows a direction within the continuum."""
+
+FIRST_REACH, LEAST_REACH = 4e-3, 1e-4
+"""How far a step may move any injection, relative to the power scale: at first, and before the descent gives up."""
+
+DESCENT_PROBE = 1e-6
+"""The change in injection by which a best profit's slope is measured, and the room that is kept to a regime's walls."""
 
 # Other behaviours
 

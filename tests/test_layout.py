@@ -19,15 +19,9 @@ NOT_TOLERANCES = {
 }
 
 OWN_SETTINGS = {
-    "solvers/equilibrium/dynamics.py",
     "solvers/equilibrium/mixed/finite.py",
     "solvers/equilibrium/mixed/search.py",
     "solvers/equilibrium/radial.py",
-    "solvers/equilibrium/regret.py",
-    "solvers/equilibrium/slide.py",
-    "solvers/regimes/polytope.py",
-    "solvers/regimes/sparse.py",
-    "solvers/response/nlp.py",
 }
 """Files that still name tolerances of their own."""
 

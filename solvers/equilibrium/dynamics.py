@@ -8,14 +8,12 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
+from cournet.models.tolerances import CYCLED
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.dispatch.clearing import Clearing
 from cournet.solvers.equilibrium.assess import Referee
 from cournet.solvers.equilibrium.loop import iterate
-
-CYCLE = 1e-3
-"""Play has cycled when it comes back to within this share of its last step from where it has been before."""
 
 PATIENCE, PROGRESS = 6, 0.9
 """Gains have stopped falling when none of so many rounds has cut the least gain so far to this share."""
@@ -96,7 +94,7 @@ class Run:
         self._gains, self._replies, self._forced = [*gains, 0.0], [], []
         distances = [float(np.abs(q - earlier).max()) for earlier in self.rounds]
         for index, distance in enumerate(distances):
-            if distance <= CYCLE * distances[-1]:
+            if distance <= CYCLED * distances[-1]:
                 self.cycle = self.rounds[index:]
         self.rounds.append(q)
         return None if self.cycle else q

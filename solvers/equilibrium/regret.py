@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cournet.models.arrays import Floats
+from cournet.models.tolerances import DESCENT_PROBE, FIRST_REACH, LEAST_REACH
 from cournet.solvers.backends.linear import Rows
 from cournet.solvers.equilibrium.local import Game
 from cournet.solvers.regimes.program import EXACT, FIRST_PORT
@@ -19,12 +20,6 @@ if TYPE_CHECKING:
     from cournet.solvers.equilibrium.radial import Table
 
 STEPS, GROWTH = 10, 1.3
-
-REACH, LEAST_REACH = 4e-3, 1e-4
-"""How far a step may move any injection, relative to the power scale: at first, and before the descent gives up."""
-
-PROBE = 1e-6
-"""The change in injection by which a best profit's slope is measured, and the room that is kept to a regime's walls."""
 
 MISSED = 0.1
 """A firm gets another plane where its planes fall short of its best profit by this share of the gap sought."""
@@ -36,13 +31,13 @@ STALLED = 0.3
 def descend(table: "Table", gap: float) -> float:
     """Move the table to the least gap that is found, stopping at this one, and return that gap."""
     planes: list[list[tuple[float, Floats]]] = [[] for _ in table.firms]
-    best, least, reach = table.s, np.inf, REACH
+    best, least, reach = table.s, np.inf, FIRST_REACH
     for _ in range(STEPS):
         rests, profits, largest = table.standing()
         values = np.array([table.best_profit(firm, rest) for firm, rest in enumerate(rests)])
         found = float((values - profits).max()) / largest
         if found < least:
-            best, least, reach = table.s, found, min(GROWTH * reach, 2 * REACH)
+            best, least, reach = table.s, found, min(GROWTH * reach, 2 * FIRST_REACH)
         else:
             reach /= 2
         if least <= gap or reach < LEAST_REACH or table.budget.expired or not np.isfinite(found):
@@ -50,9 +45,8 @@ def descend(table: "Table", gap: float) -> float:
         for firm, (rest, value) in enumerate(zip(rests, values, strict=True)):
             planes[firm] = [(min(height, value - slope @ rest), slope) for height, slope in planes[firm]]
             if all(height + slope @ rest < value - MISSED * gap * largest for height, slope in planes[firm]):
-                slope = (
-                    np.array([table.best_profit(firm, near) for near in rest + PROBE * np.eye(len(rest))]) - value
-                ) / PROBE
+                probes = rest + DESCENT_PROBE * np.eye(len(rest))
+                slope = (np.array([table.best_profit(firm, near) for near in probes]) - value) / DESCENT_PROBE
                 planes[firm].append((value - slope @ rest, slope))
         table.s = best
         if (step := _step(table, planes, reach)) is None or least - step[1] < STALLED * (least - gap):
@@ -87,9 +81,9 @@ def _step(table: "Table", planes: list[list[tuple[float, Floats]]], reach: float
     near = np.minimum(-down, up) < reach * np.abs(slopes).sum(axis=1)
     matrix = np.vstack([gains, slopes[near] @ game.injects, moved])
     lower = np.concatenate(
-        [np.full(len(gains), -np.inf), np.minimum(down[near] + PROBE, 0), np.full(len(moved), -reach)]
+        [np.full(len(gains), -np.inf), np.minimum(down[near] + DESCENT_PROBE, 0), np.full(len(moved), -reach)]
     )
-    upper = np.concatenate([limits, np.maximum(up[near] - PROBE, 0), np.full(len(moved), reach)])
+    upper = np.concatenate([limits, np.maximum(up[near] - DESCENT_PROBE, 0), np.full(len(moved), reach)])
     if not np.isfinite(matrix).all():
         return None
     programme = Lp(np.append(-s, 0), np.append(game.width - s, np.inf), {"presolve": "off"})

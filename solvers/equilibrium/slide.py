@@ -8,15 +8,12 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import ON_EDGE, SAME_PRICE
+from cournet.models.tolerances import ON_EDGE, SAME_PRICE, SLIDE_PROBE
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import mean_price
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.assess import Assessment, Referee
 from cournet.solvers.equilibrium.local import Game
-
-PROBE = 1e-4
-"""The nudge to one step, relative to the power scale, whose projection shows a direction within the continuum."""
 
 LONGEST, HALVINGS = 0.5, 12
 """The longest slide, relative to the power scale, and how often the way to its end is halved."""
@@ -91,7 +88,7 @@ def _ways(market: Market, q: Floats) -> list[Floats]:
     if not game.at_kink(s) or (base := game.exact_point(replies, q)) is None or not (here := try_clear(market, base)):
         return []
     for step in np.flatnonzero((s > ON_EDGE) & (s < game.width - ON_EDGE)):
-        near = game.exact_point(replies, game.outputs(s + PROBE * (np.arange(len(s)) == step)))
+        near = game.exact_point(replies, game.outputs(s + SLIDE_PROBE * (np.arange(len(s)) == step)))
         if near is None or np.abs(near - base).max() < ON_EDGE * market.power_scale:
             continue
         if (there := try_clear(market, near)) is not None:

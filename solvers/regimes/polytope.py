@@ -8,11 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cournet.models.arrays import Floats, Indices
-from cournet.models.tolerances import CLEAR, FAINT, FEASIBLE, SOLVED
+from cournet.models.tolerances import CLEAR, FAINT, FEASIBLE, PROXIMAL_WEIGHTS, SOLVED
 from cournet.solvers.backends.daqp import FAR, minimise, needed_rows
-
-PROXIMAL_WEIGHTS = (1e-3, 1e-6, 1.0, 1e-9)
-"""Profits are often flat in some direction. Each weight, relative to the objective, trades speed for conditioning."""
 
 REACH = 100.0
 """Along an endless variable, the slope left by rounding is charged over this multiple of the solution's size."""

@@ -15,19 +15,13 @@ from scipy import sparse
 from cournet.models.arrays import Floats, Indices, summed
 from cournet.models.operator.limits import NO_OUTAGE
 from cournet.models.operator.problem import SparseProblem, sparse_problem
-from cournet.models.tolerances import SUPPORTED, TIGHT
+from cournet.models.tolerances import LEEWAYS, RAY_NOISES, SUPPORTED, TIGHT
 from cournet.solvers.backends.clarabel import InteriorPoint, solve_qp
 from cournet.solvers.backends.highs import PRECISE, Lp, Stalled
 from cournet.solvers.backends.linear import Rows
 from cournet.solvers.budget import Budget
 from cournet.solvers.regimes.program import EXACT, FIRST_PORT, PERTURBED, Program
 from cournet.solvers.regimes.regime import Blocked, Breakdown, Ray, States
-
-LEEWAYS = (1e-7, 1e-5, 1e-3)
-"""How far the LP may move a sloped block from Clarabel's point, which is feasible only to within its accuracy."""
-
-RAY_NOISES = (1e-2, 1e-4, 1e-7, 0.0)
-"""An interior point gives every limit some weight. The fewer that a proof keeps, the better it reads."""
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,13 @@ from cournet.models.algebraic.mpec import firm_problem
 from cournet.models.algebraic.relaxed import relax
 from cournet.models.arrays import Floats
 from cournet.models.operator.market import Market
+from cournet.models.tolerances import RELAXATIONS
 from cournet.solvers.backends.ipopt import ipopt_for
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.response import smooth
 from cournet.solvers.response.realise import profit_of, realise
 from cournet.solvers.response.response import Question, Response
-
-RELAXATIONS = (1e-3, 1e-6, 1e-10)
-"""The bounds on slack * multiplier, relative to the market's scale of money, that one start is taken through."""
 
 STARTS = 6
 """The present outputs, the firm's least outputs (withholding is the usual deviation), and then seeded ones."""

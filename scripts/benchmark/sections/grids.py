@@ -13,8 +13,18 @@ from cournet.solvers.results.table import Cell, Table
 TIME_LIMIT = 120
 
 
-def _solve(name: str) -> list[Cell]:
-    result, seconds = timed(partial(cournet.solve, network(name), time_limit=TIME_LIMIT))
+SECURE = {"ieee118-4x3": 1.5, "ieee300-8x1": 3.0, "goc500-5x3": 1.5, "pegase1354-8x1": 2.0}
+"""The networks that are also solved under every contingency, and the factor on their ratings that allows a dispatch."""
+
+
+def _solve(name: str, ratings: float | None) -> list[Cell]:
+    case = network(name)
+    if ratings is not None:
+        # It loads SciPy, which would add to the memory of the small solves.
+        from cournet.scripts.benchmark.security import secured
+
+        case, name = secured(case, ratings), f"{name}, N-1, ratings times {ratings:g}"
+    result, seconds = timed(partial(cournet.solve, case, time_limit=TIME_LIMIT))
     gains = list(result["gain"].values())
     share = None if None in gains else f"{max(gains) / max(map(abs, result['profit'].values())):.2g}"
     return [name, result.status, None not in gains, share, round(seconds, 1)]
@@ -34,8 +44,9 @@ def _start_up(repeats: int) -> Table:
 def run(quick: bool) -> Iterator[Table]:
     yield _start_up(1 if quick else 9)
     rows = []
-    for name in NETWORKS[:1] if quick else (*NETWORKS, LARGEST):
-        row, memory = isolated(_solve, name)
+    plain = [(name, None) for name in (*NETWORKS, LARGEST)]
+    for name, ratings in plain[:1] if quick else (*plain, *SECURE.items()):
+        row, memory = isolated(_solve, name, ratings)
         rows.append([*row, round(memory)])
     columns = ["Case", "Status", "Every gain proved", "Largest gain / profit", "Seconds", "Peak MB"]
     yield Table(f"solve --time-limit {TIME_LIMIT}", columns, rows)
