@@ -151,9 +151,9 @@ def _by_zones(question: Question, mixture: Mixture, present: float, enough: floa
     s = np.zeros(len(choices.width))
     s[portfolio.own] = portfolio.cheapest(search.point)
     clearing, profit = expected_profit(market, mixture, firm, choices.outputs(s))
-    if not present <= bound < math.inf or abs(fixed + search.best * money - profit) > question.gap:
+    if bound == math.inf or max(present - bound, abs(fixed + search.best * money - profit)) > LOST * money:
         return None
-    return MixedResponse(clearing, profit, max(bound, profit), zonal.ENGINE)
+    return MixedResponse(clearing, profit, max(bound, profit, present), zonal.ENGINE)
 
 
 def respond(question: Question, mixture: Mixture, present: float) -> MixedResponse:

@@ -7,6 +7,7 @@ gain off the lattice is about the jump times the chance of one of its rival's po
 """
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -31,13 +32,15 @@ GOLDEN = (5**0.5 - 1) / 2
 """Each step's lattice is shifted by another multiple of this, so that no sum of outputs falls on a jump by design."""
 
 
-def lattice_mixture(game: Game, start: Mixture, points: int, budget: Budget) -> Mixture | None:
-    """Where play on a lattice with so many points to a step leads from this mixture. None if it has no dispatch."""
+def lattice_mixture(game: Game, start: Mixture, points: int, enough: float, budget: Budget) -> Mixture | None:
+    """Where play on a lattice with so many points to a step leads from this mixture. None if it has no dispatch.
+
+    Play ends once no firm gains more than `enough` on the lattice.
+    """
     width = np.minimum(game.width, LONGEST)
     shifts = GOLDEN * np.arange(1, len(width) + 1) % 1
     marks = np.clip((np.arange(-1, points + 1) + shifts[:, None]) * width.max() / points, 0, width[:, None])
-    nearest = np.abs(start.points[:, :, None] - marks).argmin(axis=2)
-    pool = Pool(replace(start, points=marks[np.arange(len(width)), nearest]), POOL)
+    pool = Pool(replace(start, points=_snapped(start.points, marks)), POOL)
     best, least = None, np.inf
     for _ in range(ROUNDS):
         played = dispatchable(game, pool.mixture.kept(pool.mixture.chance > 0).thinned(MOST_COMBINATIONS))
@@ -46,20 +49,28 @@ def lattice_mixture(game: Game, start: Mixture, points: int, budget: Budget) -> 
         gain = max(_add_replies(game, pool, played, firm, marks) for firm in range(len(played.sizes)))
         if gain < least:
             best, least = played, gain
-        if gain <= LEAST_GAIN:
+        if gain <= max(enough, LEAST_GAIN):
             break
-        pool.end_round(solve_pool(game, pool.mixture, gain / 10, budget))
+        pool.end_round(solve_pool(game, pool.mixture, gain / 10, budget, rough=MOST_COMBINATIONS))
     return best
 
 
+def _snapped(points: Floats, marks: Floats) -> Floats:
+    """Each step at its nearest mark."""
+    places = [(row[1:] + row[:-1]).searchsorted(2 * column) for row, column in zip(marks, points.T, strict=True)]
+    return np.take_along_axis(marks, np.array(places), axis=1).T
+
+
 def _add_replies(game: Game, pool: Pool, played: Mixture, firm: int, marks: Floats) -> float:
-    """Pool the firm's best points on the lines through its likeliest strategies, and return what the best gains."""
-    rows = played.rows_of(firm)
-    lines = []
-    for point in played.points[rows[np.argsort(-played.chance[rows])[:PIVOTS]]]:
-        for step in np.flatnonzero(game.firm == firm):
-            lines.append(np.where(np.arange(len(point)) == step, np.unique(marks[step])[:, None], point))
-    options = np.vstack([played.points[rows], np.unique(np.vstack(lines), axis=0)])
+    """Pool the firm's best points on lines through its likeliest strategies, and return what the best gains.
+
+    A line moves one step, or trades one for another, which keeps to the same side of a jump in the total.
+    """
+    rows, axes, own = played.rows_of(firm), np.eye(len(marks)), np.flatnonzero(game.firm == firm)
+    ways = [(step, axes[step]) for step in own] + [(up, axes[up] - axes[down]) for up, down in combinations(own, 2)]
+    pivots = played.points[rows[np.argsort(-played.chance[rows])[:PIVOTS]]]
+    lines = [point + np.outer(marks[step] - point[step], way) for point in pivots for step, way in ways]
+    options = np.vstack([played.points[rows], np.unique(_snapped(np.vstack(lines), marks), axis=0)])
     position, cost = positions_and_costs(game, Mixture(np.full(len(options), firm), options, np.ones(len(options))))
     rivals, chances = played.scenarios(without=[firm])
     z = game.origin + (options @ game.injects.T)[:, None] + rivals @ game.injects.T

@@ -49,6 +49,13 @@ PROMISING = 0.6
 LATTICES, LATTICE_STEPS, LATTICE_GAP = (30, 90, 270, 810), 10, 1e-3
 """The lattices' points, and when they are tried: with at most so many steps of cost, and above this gap."""
 
+LATTICE_SHARE = 0.03
+"""A gain on a lattice of this share of the best proved one is slight beside what can be gained off it."""
+
+LARGE_LATTICE, COARSE_GAP = 250, 0.01
+"""A finer lattice cuts the gap to a third for nine times the combinations. From so many on, this gap will do unless a
+gap or a number of rounds was asked for."""
+
 NEWCOMER = 1e-3
 """The chance with which a profitable deviation joins a support, before the equations are solved again."""
 
@@ -157,10 +164,14 @@ class MixedSearch:
         """For markets where profit jumps: ever finer lattices, each starting from the last one's mixture."""
         mixture: Mixture | None = self.best.mixture.converted(self.game.steps, self.game.firm)
         for points in LATTICES:
-            if mixture is None or self._finished or self.best.gap <= LATTICE_GAP:
+            if mixture is None or self._finished:
+                return
+            dear = mixture.combination_count >= LARGE_LATTICE and not self.aim and self.rounds is None
+            if self.best.gap <= (COARSE_GAP if dear else LATTICE_GAP):
                 return
             self.budget.say(f"mixing on a lattice of {points} points")
-            mixture = lattice_mixture(self.game, mixture, points, self.budget.share(0.5))
+            enough = LATTICE_SHARE * min(self.best.largest_gain, np.abs(self.best.profits).max()) / self.money
+            mixture = lattice_mixture(self.game, mixture, points, enough, self.budget.share(0.5))
             found = self._assess(mixture.converted(self._outputs, self.market.unit_firm)) if mixture else None
             if found is not None and rank(found) < rank(self.best):
                 self.best = found
