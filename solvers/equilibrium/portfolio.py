@@ -2,7 +2,7 @@
 
 Play uses good responses alone: climbs from where a firm is, and from where it has done well before. Only a profile that
 they leave looking better than any so far gets a proof, which starts loose and is tightened last. A deviation that a
-proof turns up joins the firm's memory, and play goes on from there.
+proof turns up joins the firm's memory, and play goes on from there. When play stops helping, compromise.py takes over.
 """
 
 import math
@@ -15,13 +15,14 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError, UndefinedBehaviour
+from cournet.models.operator.market import Market
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import competitive_outputs
-from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.dispatch.clearing import Clearing
-from cournet.solvers.equilibrium.assess import Assessment, Referee
+from cournet.solvers.equilibrium.assess import LOOSE_SHARE, Assessment, Referee
 from cournet.solvers.equilibrium.behaviours.beliefs import fixed_premia
 from cournet.solvers.equilibrium.behaviours.conjecture import Conjecture
+from cournet.solvers.equilibrium.compromise import cleared, compromise
 from cournet.solvers.equilibrium.dynamics import Run
 from cournet.solvers.equilibrium.proof import Proof
 from cournet.solvers.equilibrium.search import Method, Search, rank
@@ -32,11 +33,20 @@ LOCAL_ROUNDS = 4
 
 STARTS = 3
 
-STEPS, PATIENCE = 80, 20
+STEPS, PATIENCE = 80, 2
 """Unless told how many rounds to play, one start ends after so many steps, or so many without a tenth less gain."""
 
 PLAY_SHARE = 0.45
 """Under a time limit, play ends when this share of it is gone, so that the rest is left for the proof."""
+
+WANDER_SHARE, DESCENT_SHARE = 0.3, 0.4
+"""Of what is left of that: for best responses from one start, and for one descent."""
+
+DESCENTS = 12
+"""From one start, at most."""
+
+SURPRISE, MATERIAL = 1.5, 0.1
+"""A proof is left for another descent when it finds this multiple of the gain expected, and this share of its doubt."""
 
 STRIDES = (1.0, 1.0, 0.5)
 """How much of the way the firm that gains most moves, in turn. Part of the way can break a cycle."""
@@ -47,7 +57,7 @@ WITHHELD = 0.8
 MEMORY, LONG_MOVE = 4, 0.05
 """Each firm remembers so many ends of moves that were longer than this share of the power scale."""
 
-SUNK = 0.01
+SUNK = 0.03
 """So that a proof which has had much work is not left for a profile that is only a hair better."""
 
 KEPT = 3
@@ -83,7 +93,8 @@ class PortfolioSearch(Search):
                 plain = plain_starts(self.market, competitive, self.starts.seed)
                 starts = chain(self.starts.given, highest, self._conjectured(), plain)
                 for start in islice(starts, self.starts.count or STARTS):
-                    self._wander(start, pool, playing)
+                    self._wander(start, pool, playing.share(WANDER_SHARE))
+                    self._descend(pool, playing)
                     if self._proofs and (playing.expired or self._likeliest.stands):
                         break
             while self._proofs and self._tighten(self._likeliest, pool, self.budget):
@@ -98,7 +109,7 @@ class PortfolioSearch(Search):
     def restarted(self, start: Floats, budget: Budget) -> Assessment | None:
         """Local play alone, and a proof only if good responses find no fault with where it rests."""
         run = Run(self.referee, budget, local=True, jump=self._jump).play(start, Method.rounds)
-        if run.settled is None or budget.expired or (present := self._cleared(run.settled)) is None:
+        if run.settled is None or budget.expired or (present := cleared(self.market, run.settled)) is None:
             return None
         proof = Proof(self.referee, present, self._moves(present, budget), budget)
         with self._threads() as pool:
@@ -155,13 +166,13 @@ class PortfolioSearch(Search):
             if self._proofs and (budget.expired or (self.starts.rounds is None and step - since > PATIENCE)):
                 break
             run = Run(self.referee, budget.share(0.5), local=True, jump=self._jump).play(q, LOCAL_ROUNDS)
-            if (present := self._cleared(run.rounds[-1] if run.settled is None else run.settled)) is None:
+            if (present := cleared(self.market, run.rounds[-1] if run.settled is None else run.settled)) is None:
                 break
             moves = self._moves(present, self.budget)
             gains = np.array([self._profit(firm, at) - self._profit(firm, present) for firm, at in enumerate(moves)])
             if not self._proofs or gains.max() < min(kept.found.max() for kept in self._proofs):
                 proof = Proof(self.referee, present, moves, self.budget)
-                self._proofs = [*self._ranked()[: KEPT - 1], proof]
+                self._keep(proof)
                 while self._tighten(proof, pool, self.budget) and proof.stands:
                     pass
                 if proof.stands:
@@ -174,13 +185,35 @@ class PortfolioSearch(Search):
             mark, since = (gains.max(), step) if gains.max() < 0.9 * mark else (mark, since)
             q = present.q + STRIDES[step % len(STRIDES)] * (moves[int(gains.argmax())].q - present.q)
 
+    def _descend(self, pool: Executor, budget: Budget) -> None:
+        """From the best profile: lower the known gains, and prove until a gain turns up that is worth lowering too."""
+        market, referee = self.market, self.referee
+        if not self._proofs or (proof := self._likeliest).stands:
+            return
+        trials = [[_withheld(market, proof.present.q), *memory] for memory in self._memory]
+        for _ in range(DESCENTS):
+            trials = [[attempt.clearing.q, *known] for attempt, known in zip(proof.attempts, trials, strict=True)]
+            aim = max(LOOSE_SHARE * referee.enough(proof.present), float(referee.allowed(proof.present).min()))
+            found = compromise(referee, proof.present.q, trials, aim, budget.share(DESCENT_SHARE))
+            if found is None or found.gain > 0.9 * proof.found.max():
+                return
+            budget.say(f"a compromise lowers the largest known gain from {proof.found.max():.4g} to {found.gain:.4g}")
+            trials = [[peak.q for peak in peaks] for peaks in found.peaks]
+            self._keep(proof := Proof(referee, found.present, [peaks[0] for peaks in found.peaks], self.budget))
+            while proof.stands or proof.found.max() <= max(SURPRISE * found.gain, MATERIAL * proof.doubt):
+                if not self._tighten(proof, pool, budget):
+                    return
+
+    def _keep(self, proof: Proof) -> None:
+        self._proofs = [*self._ranked()[: KEPT - 1], proof]
+
     def _moves(self, present: Clearing, budget: Budget) -> list[Clearing]:
         """Each firm's best climb: from where it is, or from the two other outputs on trial that earn most now."""
         market, moves = self.market, []
         for firm, memory in enumerate(self._memory):
-            own, trials = market.unit_firm == firm, [market.lower + WITHHELD * (present.q - market.lower), *memory]
-            cleared = [self._cleared(np.where(own, q, present.q)) for q in trials if not budget.expired]
-            ranked = sorted(filter(None, cleared), key=lambda at: -self._profit(firm, at))
+            own, trials = market.unit_firm == firm, [_withheld(market, present.q), *memory]
+            tried = [cleared(self.market, np.where(own, q, present.q)) for q in trials if not budget.expired]
+            ranked = sorted(filter(None, tried), key=lambda at: -self._profit(firm, at))
             starts = [at for at in (present, *ranked[:2]) if not budget.expired]
             tops = [self.referee.respond(firm, at.q, at, budget, local=True).clearing for at in starts]
             proved = [present, *(top for top in tops if top is not None and top.proved)]
@@ -197,7 +230,6 @@ class PortfolioSearch(Search):
     def _profit(self, firm: int, at: Clearing) -> float:
         return float(self.market.profits(at.q, at.price)[firm])
 
-    def _cleared(self, q: Floats) -> Clearing | None:
-        with suppress(SolverError):
-            return try_clear(self.market, q)
-        return None
+
+def _withheld(market: Market, q: Floats) -> Floats:
+    return market.lower + WITHHELD * (q - market.lower)
