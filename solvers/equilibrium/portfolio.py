@@ -168,7 +168,9 @@ class PortfolioSearch(Search):
             run = Run(self.referee, budget.share(0.5), local=True, jump=self._jump).play(q, LOCAL_ROUNDS)
             if (present := cleared(self.market, run.rounds[-1] if run.settled is None else run.settled)) is None:
                 break
-            moves = self._moves(present, self.budget)
+            moves = self._moves(present, budget)
+            if self._proofs and budget.expired:
+                break
             gains = np.array([self._profit(firm, at) - self._profit(firm, present) for firm, at in enumerate(moves)])
             if not self._proofs or gains.max() < min(kept.found.max() for kept in self._proofs):
                 proof = Proof(self.referee, present, moves, self.budget)

@@ -53,6 +53,9 @@ class Proof:
         gaps = np.maximum(aim - found, self._precision).tolist()
         loosest = np.argsort(self.profits - [attempt.bound for attempt in self.attempts], kind="stable").tolist()
         chosen = [firm for firm in loosest if not self.attempts[firm].finished(gaps[firm])][:firms]
+        # The roots come first, so that a time limit leaves no firm without a bound while another has had a stint.
+        fresh = [firm for firm in chosen if not self.attempts[firm].tree.nodes]
+        list(pool.map(lambda firm: self.attempts[firm].search(gaps[firm], budget, solves=1), fresh))
         list(pool.map(lambda firm: self.attempts[firm].search(gaps[firm], budget), chosen))
         for firm in chosen:
             if not budget.expired:

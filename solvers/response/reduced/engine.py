@@ -72,8 +72,8 @@ class Attempt:
     def finished(self, gap: float) -> bool:
         return self.tree.finished(gap / self.problem.money)
 
-    def search(self, gap: float, budget: Budget) -> None:
-        self.tree.run(gap / self.problem.money, STINT, budget)
+    def search(self, gap: float, budget: Budget, solves: int = STINT) -> None:
+        self.tree.run(gap / self.problem.money, solves, budget)
 
     def follow_leads(self) -> None:
         """Clear the market at the search's likeliest point, and keep what comes of it if that is better."""
