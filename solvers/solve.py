@@ -34,7 +34,7 @@ from cournet.solvers.equilibrium.search import Method, Search
 from cournet.solvers.equilibrium.starts import Starts
 from cournet.solvers.options import Options
 from cournet.solvers.response.response import Response
-from cournet.solvers.response.select import engine_for, reduced_first
+from cournet.solvers.response.select import engine_for, reduced_first, suits_reduced
 from cournet.solvers.results.base import Result
 from cournet.solvers.results.market import BestResponse, Certificate, MarketResult
 from cournet.solvers.results.table import number
@@ -175,7 +175,7 @@ def solve_market(market: Market, options: Options, budget: Budget) -> Certificat
         "sequential": Method("sequential", 100, shortcuts=False),
         "diagonalization": Method("diagonalization", 200, shortcuts=False, together=True, damping=options.damping),
     }
-    search = _search_class(referee, options)(referee, methods.get(options.method, Method()), starts, budget)
+    search = _search_class(referee, options, budget)(referee, methods.get(options.method, Method()), starts, budget)
     if options.mixed:
         from cournet.solvers.equilibrium.mixed.entry import solve_mixed
 
@@ -202,7 +202,7 @@ def solve_market(market: Market, options: Options, budget: Budget) -> Certificat
     return solve_pure(search)
 
 
-def _search_class(referee: Referee, options: Options) -> type[Search]:
+def _search_class(referee: Referee, options: Options, budget: Budget) -> type[Search]:
     market = referee.market
     plain = options.method == "auto" and not options.all and not referee.zonal
     portfolios = referee.engine.name == "auto" and any(reduced_first(market, firm) for firm in range(len(market.firms)))
@@ -210,6 +210,10 @@ def _search_class(referee: Referee, options: Options) -> type[Search]:
         from cournet.solvers.equilibrium.portfolio import PortfolioSearch
 
         return PortfolioSearch
+    if plain and referee.engine.name == "auto" and suits_reduced(market) and math.isfinite(budget.deadline):
+        from cournet.solvers.equilibrium.relay import Relay
+
+        return Relay
     return Search
 
 

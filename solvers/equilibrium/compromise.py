@@ -29,8 +29,8 @@ RIDGE = 0.1
 """Moving any one step is charged this share of the usual price impact, besides the impact that it has."""
 
 
-STEPS, PATIENCE = 40, 5
-"""A descent ends after so many steps, or so many without a tenth less gain."""
+STEPS, PATIENCE, PROGRESS = 40, 6, 0.95
+"""A descent ends after so many steps, or so many that have not cut the gain to this share."""
 
 BOLDER, WARIER = 1.5, 2.0
 """The charge for moving falls by the first after a step that lowers the gain, and else rises by the second."""
@@ -83,7 +83,7 @@ def compromise(referee: Referee, q: Floats, trials: list[list[Floats]], aim: flo
         else:
             others = others[:0] if trial is None else np.vstack([others, trial.planes])[-PLANES:]
             caution *= WARIER
-        mark, since = (best.gain, step) if best.gain < 0.9 * mark else (mark, since)
+        mark, since = (best.gain, step) if best.gain < PROGRESS * mark else (mark, since)
     return best
 
 
@@ -177,10 +177,11 @@ def _gradient(game: Game, regime: Regime, firm: int, s: Floats) -> Floats:
 
 def _walls(game: Game, regime: Regime, s: Floats) -> Floats:
     """The outward normals of the regime's walls that s is on."""
-    slopes, value = regime.values[:, FIRST_PORT:], regime.value_at(game.injection(s), EXACT)
+    ranges = regime.near(z := game.injection(s))
+    slopes, value = ranges.values[:, FIRST_PORT:], ranges.value_at(z, EXACT)
     length = np.linalg.norm(slopes, axis=1)
     near = np.where(length > CONSTANT, ON_WALL * length, -np.inf)
-    top, bottom = regime.most[:, EXACT] - value <= near, value - regime.least[:, EXACT] <= near
+    top, bottom = ranges.most[:, EXACT] - value <= near, value - ranges.least[:, EXACT] <= near
     return np.vstack([slopes[top] / length[top, None], -slopes[bottom] / length[bottom, None]])[:, game.port]
 
 

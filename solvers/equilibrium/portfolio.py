@@ -22,7 +22,7 @@ from cournet.solvers.dispatch.clearing import Clearing
 from cournet.solvers.equilibrium.assess import LOOSE_SHARE, Assessment, Referee
 from cournet.solvers.equilibrium.behaviours.beliefs import fixed_premia
 from cournet.solvers.equilibrium.behaviours.conjecture import Conjecture
-from cournet.solvers.equilibrium.compromise import cleared, compromise
+from cournet.solvers.equilibrium.compromise import PROGRESS, cleared, compromise
 from cournet.solvers.equilibrium.dynamics import Run
 from cournet.solvers.equilibrium.proof import Proof
 from cournet.solvers.equilibrium.search import Method, Search, rank
@@ -47,6 +47,9 @@ DESCENTS = 12
 
 SURPRISE, MATERIAL = 1.5, 0.1
 """A proof is left for another descent when it finds this multiple of the gain expected, and this share of its doubt."""
+
+LITTLE_DOUBT = 0.5
+"""Once a proof's doubt is under this share of the gain that is known, a better profile is worth more than its end."""
 
 STRIDES = (1.0, 1.0, 0.5)
 """How much of the way the firm that gains most moves, in turn. Part of the way can break a cycle."""
@@ -85,26 +88,32 @@ class PortfolioSearch(Search):
         if (competitive := competitive_outputs(self.market)) is None:
             return None
         with self._threads() as pool:
-            if not self.played:
-                playing, highest = (
-                    self.budget.share(PLAY_SHARE),
-                    [self.market.lower] * (self.starts.select == "highest"),
-                )
-                plain = plain_starts(self.market, competitive, self.starts.seed)
-                starts = chain(self.starts.given, highest, self._conjectured(), plain)
-                for start in islice(starts, self.starts.count or STARTS):
-                    self._wander(start, pool, playing.share(WANDER_SHARE))
-                    self._descend(pool, playing)
-                    if self._proofs and (playing.expired or self._likeliest.stands):
-                        break
-            while self._proofs and self._tighten(self._likeliest, pool, self.budget):
-                pass
+            hurried = not self.played and self._play_starts(competitive, pool, self.budget.share(PLAY_SHARE))
+            while self._proofs:
+                proof = self._likeliest
+                if hurried and not proof.stands and proof.doubt < LITTLE_DOUBT * proof.found.max():
+                    # The gap is mostly a true gain, and play was cut short, so play goes on.
+                    self._descend(pool, self.budget)
+                    hurried = self._likeliest is not proof and not self.budget.expired
+                elif not self._tighten(proof, pool, self.budget):
+                    break
         assessed = [proof.assessment() for proof in self._proofs]
         if not assessed or not (self.budget.expired or any(math.isfinite(each.largest_gain) for each in assessed)):
             return super().run()
         likeliest = self.referee.completed(self._likeliest.assessment())
         self.best = min([*assessed, likeliest, *filter(None, [self.best])], key=rank)
         return self.best
+
+    def _play_starts(self, competitive: Floats, pool: Executor, budget: Budget) -> bool:
+        """Returns whether time ran out."""
+        highest = [self.market.lower] * (self.starts.select == "highest")
+        plain = plain_starts(self.market, competitive, self.starts.seed)
+        for start in islice(chain(self.starts.given, highest, self._conjectured(), plain), self.starts.count or STARTS):
+            self._wander(start, pool, budget.share(WANDER_SHARE))
+            self._descend(pool, budget)
+            if self._proofs and (budget.expired or self._likeliest.stands):
+                break
+        return budget.expired
 
     def restarted(self, start: Floats, budget: Budget) -> Assessment | None:
         """Local play alone, and a proof only if good responses find no fault with where it rests."""
@@ -175,7 +184,7 @@ class PortfolioSearch(Search):
             if not self._proofs or gains.max() < min(kept.found.max() for kept in self._proofs):
                 proof = Proof(self.referee, present, moves, self.budget)
                 self._keep(proof)
-                while self._tighten(proof, pool, self.budget) and proof.stands:
+                while self._tighten(proof, pool, self.budget if proof.stands else budget) and proof.stands:
                     pass
                 if proof.stands:
                     break
@@ -197,7 +206,7 @@ class PortfolioSearch(Search):
             trials = [[attempt.clearing.q, *known] for attempt, known in zip(proof.attempts, trials, strict=True)]
             aim = max(LOOSE_SHARE * referee.enough(proof.present), float(referee.allowed(proof.present).min()))
             found = compromise(referee, proof.present.q, trials, aim, budget.share(DESCENT_SHARE))
-            if found is None or found.gain > 0.9 * proof.found.max():
+            if found is None or found.gain > PROGRESS * proof.found.max():
                 return
             budget.say(f"a compromise lowers the largest known gain from {proof.found.max():.4g} to {found.gain:.4g}")
             trials = [[peak.q for peak in peaks] for peaks in found.peaks]
@@ -207,7 +216,11 @@ class PortfolioSearch(Search):
                     return
 
     def _keep(self, proof: Proof) -> None:
-        self._proofs = [*self._ranked()[: KEPT - 1], proof]
+        """A proof that makes way for this one is not tightened again, but may still have the least gap."""
+        ranked = self._ranked()
+        dropped = [old.assessment() for old in ranked[KEPT - 1 :]]
+        self.best = min([*filter(None, [self.best]), *dropped], key=rank, default=None)
+        self._proofs = [*ranked[: KEPT - 1], proof]
 
     def _moves(self, present: Clearing, budget: Budget) -> list[Clearing]:
         """Each firm's best climb: from where it is, or from the two other outputs on trial that earn most now."""

@@ -34,8 +34,8 @@ class Proof:
 
     @property
     def doubt(self) -> float:
-        """The most that any firm might gain beyond that."""
-        return max(attempt.bound - attempt.profit for attempt in self.attempts)
+        """How far the largest gain might exceed the largest that is known."""
+        return float(np.max([attempt.bound for attempt in self.attempts] - self.profits) - self.found.max())
 
     @property
     def stands(self) -> bool:

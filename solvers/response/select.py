@@ -22,11 +22,21 @@ LEAST_PORTFOLIO_GRID = 50
 
 def reduced_first(market: Market, firm: int) -> bool:
     """Whether `auto` gives this firm's questions to the reduced engine without a look at its regimes."""
-    return _has_portfolio(market, firm) and market.network.size > MODEST_NETWORK
+    return _has_portfolio(market, firm) and is_large(market)
+
+
+def is_large(market: Market) -> bool:
+    """Whether regimes are too many and too slow for a survey of them to be the first resort."""
+    return market.network.size > MODEST_NETWORK
+
+
+def suits_reduced(market: Market) -> bool:
+    """Whether this is a grid on which `auto` may use the reduced engine."""
+    return market.network.size >= LEAST_PORTFOLIO_GRID and not market.case.has_losses
 
 
 def _has_portfolio(market: Market, firm: int) -> bool:
-    return _buses(market, firm) >= MANY_BUSES and market.network.size >= LEAST_PORTFOLIO_GRID
+    return _buses(market, firm) >= MANY_BUSES and suits_reduced(market)
 
 
 def _buses(market: Market, firm: int) -> int:
