@@ -174,6 +174,18 @@ LEAST_AIM = 1e-4
 PREMIUM_RIDGE = 5e-4
 """Picks, among premia that bound a response to a mixture equally well, those nearest the last. Any give a bound."""
 
+TILTS = (1e-7, 1e-4, 1.0)
+"""The prior's own strategies tie as best replies to it. An uneven tilt, as slight as will do, breaks those ties."""
+
+NEWCOMER = 1e-3
+"""The chance with which a profitable deviation joins a support, before the equations are solved again."""
+
+FINITE_GAME_SHARE = 1e-3
+"""A finite game is solved to this share of the best proved gain, so that its own error does not show in the next."""
+
+LEAST_PENALTY = 1e-3
+"""Keeps outputs with no dispatch below all others in a finite game, even where every profit is zero."""
+
 # Losses
 
 NEWTON_RIDGE = 1e-11
@@ -361,6 +373,15 @@ FIRST_REACH, LEAST_REACH = 4e-3, 1e-4
 
 DESCENT_PROBE = 1e-6
 """The change in injection by which a best profit's slope is measured, and the room that is kept to a regime's walls."""
+
+USABLE_GAP = 1e-3
+"""Where no gap is asked for and no equilibrium turns up, a search on a small market is content with this one."""
+
+HELD_BY_WALL = 1e-5
+"""A peak of profit within this share of the power scale of a regime's wall is taken to be held by it."""
+
+GRAZING = 3e-3
+"""A wall that the firm's own steps meet at a finer angle than this is not taken to hold its peak back."""
 
 # Other behaviours
 

@@ -18,13 +18,6 @@ NOT_TOLERANCES = {
     "studies/report/network.py": {1e-3},  # The length of an arrow.
 }
 
-OWN_SETTINGS = {
-    "solvers/equilibrium/mixed/finite.py",
-    "solvers/equilibrium/mixed/search.py",
-    "solvers/equilibrium/radial.py",
-}
-"""Files that still name tolerances of their own."""
-
 
 def test_every_public_name_loads_and_is_known_to_type_checkers():
     tree = ast.parse((ROOT / "api/__init__.py").read_text(encoding="utf-8"))
@@ -41,7 +34,7 @@ def test_tolerances_are_named_in_one_file():
             name = path.relative_to(ROOT).as_posix()
             values = (getattr(node, "value", None) for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
             small = {value for value in values if isinstance(value, float) and 0 < value <= SMALL}
-            if small and name not in OWN_SETTINGS and not name.startswith("scripts/benchmark/"):
+            if small and not name.startswith("scripts/benchmark/"):
                 found[name] = small
     assert len(found.pop("models/tolerances.py")) > 10
     assert found == NOT_TOLERANCES

@@ -15,7 +15,7 @@ import numpy as np
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
 from cournet.models.operator.market import Market
-from cournet.models.tolerances import CONSTANT, NUDGE, ON_EDGE
+from cournet.models.tolerances import CONSTANT, GRAZING, HELD_BY_WALL, NUDGE, ON_EDGE
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.dispatch.clearing import Clearing
@@ -27,7 +27,6 @@ from cournet.solvers.regimes.regime import Regime
 
 RIDGE = 0.1
 """Moving any one step is charged this share of the usual price impact, besides the impact that it has."""
-
 
 STEPS, PATIENCE, PROGRESS = 40, 6, 0.95
 """A descent ends after so many steps, or so many that have not cut the gain to this share."""
@@ -46,12 +45,6 @@ CLIFF = 3.0
 
 PLANES = 40
 """So many planes of other profiles are kept."""
-
-GRAZING = 3e-3
-"""A wall that the firm's own steps meet at a finer angle than this is not taken to hold its peak back."""
-
-ON_WALL = 1e-5
-"""A profile within this share of the power scale of a regime's wall is taken to be held by it."""
 
 
 @dataclass(frozen=True)
@@ -180,7 +173,7 @@ def _walls(game: Game, regime: Regime, s: Floats) -> Floats:
     ranges = regime.near(z := game.injection(s))
     slopes, value = ranges.values[:, FIRST_PORT:], ranges.value_at(z, EXACT)
     length = np.linalg.norm(slopes, axis=1)
-    near = np.where(length > CONSTANT, ON_WALL * length, -np.inf)
+    near = np.where(length > CONSTANT, HELD_BY_WALL * length, -np.inf)
     top, bottom = ranges.most[:, EXACT] - value <= near, value - ranges.least[:, EXACT] <= near
     return np.vstack([slopes[top] / length[top, None], -slopes[bottom] / length[bottom, None]])[:, game.port]
 

@@ -12,16 +12,13 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.operator.choices import Choices
-from cournet.models.tolerances import LEAST_GAIN
+from cournet.models.tolerances import LEAST_GAIN, USABLE_GAP
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.assess import Referee
 from cournet.solvers.equilibrium.dynamics import Jump
 from cournet.solvers.equilibrium.local import Game
 from cournet.solvers.equilibrium.regret import descend
 from cournet.solvers.response.zonal import portfolios
-
-USABLE_GAP = 1e-3
-"""Where no gap is asked for and no equilibrium turns up, the search is content with this one."""
 
 FINE, NEAR, JUST_UNDER = 0.01, 0.2, 0.99
 """The shares of the gap that play aims at, in turn. Outputs are loose by the square root of a gain."""

@@ -8,7 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from cournet.models.arrays import Floats
-from cournet.models.tolerances import UNMOVED
+from cournet.models.tolerances import UNMOVED, USABLE_GAP
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.accounts import competitive_outputs
 from cournet.solvers.equilibrium import radial
@@ -149,7 +149,7 @@ class Search:
     @property
     def aim(self) -> float:
         """The gap that will do: the one asked for or, with many units on a radial network, a usable one."""
-        return self.referee.gap or (radial.USABLE_GAP if self.radial and self.starts.rounds is None else 0.0)
+        return self.referee.gap or (USABLE_GAP if self.radial and self.starts.rounds is None else 0.0)
 
     @property
     def content(self) -> bool:

@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from cournet.models.arrays import Floats, Indices
-from cournet.models.tolerances import PIVOTED_SUM, UNPLAYED
+from cournet.models.tolerances import LEAST_PENALTY, PIVOTED_SUM, TILTS, UNPLAYED
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.local import Game
 from cournet.solvers.equilibrium.mixed.lemke import lemke
@@ -30,9 +30,6 @@ BYSTANDERS = 32
 """The firms outside a pair are thinned to this many combinations while the pair's payoffs are worked out."""
 
 PIVOTS_PER_STRATEGY = 30
-
-TILTS = (1e-7, 1e-4, 1.0)
-"""The prior's own strategies tie as best replies to it. An uneven tilt, as slight as will do, breaks those ties."""
 
 
 def solve_pool(game: Game, pool: Mixture, enough: float, budget: Budget, *, rough: int = 0) -> Mixture:
@@ -126,7 +123,7 @@ def _penalised(profit: Floats) -> Floats:
     known = profit[~np.isnan(profit)]
     if len(known) == profit.size:
         return profit
-    return np.nan_to_num(profit, nan=known.min() - 10 * np.abs(known).max() - 1e-3 if len(known) else 0.0)
+    return np.nan_to_num(profit, nan=known.min() - 10 * np.abs(known).max() - LEAST_PENALTY if len(known) else 0.0)
 
 
 def _regret(payoff: Floats, pool: Mixture) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
-from cournet.models.tolerances import DUST
+from cournet.models.tolerances import DUST, FINITE_GAME_SHARE, NEWCOMER, USABLE_GAP
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.assess import GAP_SHARE, Referee
 from cournet.solvers.equilibrium.local import Game
@@ -46,8 +46,8 @@ POOL, LEAST_POOL = 140, 16
 PROMISING = 0.6
 """A mixture is assessed if its local gain is under this share of the best proved gain."""
 
-LATTICES, LATTICE_STEPS, LATTICE_GAP = (30, 90, 270, 810), 10, 1e-3
-"""The lattices' points, and when they are tried: with at most so many steps of cost, and above this gap."""
+LATTICES, LATTICE_STEPS = (30, 90, 270, 810), 10
+"""The lattices' points. They are tried with at most so many steps of cost, and while the gap is above USABLE_GAP."""
 
 LATTICE_SHARE = 0.03
 """A gain on a lattice of this share of the best proved one is slight beside what can be gained off it."""
@@ -55,9 +55,6 @@ LATTICE_SHARE = 0.03
 LARGE_LATTICE, COARSE_GAP = 250, 0.01
 """A finer lattice cuts the gap to a third for nine times the combinations. From so many on, this gap will do unless a
 gap or a number of rounds was asked for."""
-
-NEWCOMER = 1e-3
-"""The chance with which a profitable deviation joins a support, before the equations are solved again."""
 
 
 class MixedSearch:
@@ -115,7 +112,8 @@ class MixedSearch:
 
     def _round(self) -> None:
         game, pool = self.game, self.pool
-        enough = max(GAP_SHARE * self.best.allowed.min(), 1e-3 * min(self.best.largest_gain, self.money)) / self.money
+        slight = FINITE_GAME_SHARE * min(self.best.largest_gain, self.money)
+        enough = max(GAP_SHARE * self.best.allowed.min(), slight) / self.money
         pool.end_round(solve_pool(game, pool.mixture, enough, self.budget))
         if self.budget.expired:
             return
@@ -167,7 +165,7 @@ class MixedSearch:
             if mixture is None or self._finished:
                 return
             dear = mixture.combination_count >= LARGE_LATTICE and not self.aim and self.rounds is None
-            if self.best.gap <= (COARSE_GAP if dear else LATTICE_GAP):
+            if self.best.gap <= (COARSE_GAP if dear else USABLE_GAP):
                 return
             self.budget.say(f"mixing on a lattice of {points} points")
             enough = LATTICE_SHARE * min(self.best.largest_gain, np.abs(self.best.profits).max()) / self.money
