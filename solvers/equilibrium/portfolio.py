@@ -48,9 +48,6 @@ DESCENTS = 12
 SURPRISE, MATERIAL = 1.5, 0.1
 """A proof is left for another descent when it finds this multiple of the gain expected, and this share of its doubt."""
 
-LITTLE_DOUBT = 0.5
-"""Once a proof's doubt is under this share of the gain that is known, a better profile is worth more than its end."""
-
 STRIDES = (1.0, 1.0, 0.5)
 """How much of the way the firm that gains most moves, in turn. Part of the way can break a cycle."""
 
@@ -91,8 +88,8 @@ class PortfolioSearch(Search):
             hurried = not self.played and self._play_starts(competitive, pool, self.budget.share(PLAY_SHARE))
             while self._proofs:
                 proof = self._likeliest
-                if hurried and not proof.stands and proof.doubt < LITTLE_DOUBT * proof.found.max():
-                    # The gap is mostly a true gain, and play was cut short, so play goes on.
+                if hurried and proof.mostly_known and self.budget.remaining > self.budget.elapsed - proof.begun:
+                    # Play was cut short, and there is time to prove a better profile as far as this one.
                     self._descend(pool, self.budget)
                     hurried = self._likeliest is not proof and not self.budget.expired
                 elif not self._tighten(proof, pool, self.budget):
@@ -206,13 +203,15 @@ class PortfolioSearch(Search):
             trials = [[attempt.clearing.q, *known] for attempt, known in zip(proof.attempts, trials, strict=True)]
             aim = max(LOOSE_SHARE * referee.enough(proof.present), float(referee.allowed(proof.present).min()))
             found = compromise(referee, proof.present.q, trials, aim, budget.share(DESCENT_SHARE))
-            if found is None or found.gain > PROGRESS * proof.found.max():
-                return
-            budget.say(f"a compromise lowers the largest known gain from {proof.found.max():.4g} to {found.gain:.4g}")
-            trials = [[peak.q for peak in peaks] for peaks in found.peaks]
-            self._keep(proof := Proof(referee, found.present, [peaks[0] for peaks in found.peaks], self.budget))
-            while proof.stands or proof.found.max() <= max(SURPRISE * found.gain, MATERIAL * proof.doubt):
-                if not self._tighten(proof, pool, budget):
+            stalled = found is None or found.gain > PROGRESS * proof.found.max()
+            expected = float(proof.found.max()) if found is None or stalled else found.gain
+            if found is not None and not stalled:
+                budget.say(f"a compromise lowers the largest known gain from {proof.found.max():.4g} to {expected:.4g}")
+                trials = [[peak.q for peak in peaks] for peaks in found.peaks]
+                self._keep(proof := Proof(referee, found.present, [peaks[0] for peaks in found.peaks], self.budget))
+            while proof.stands or proof.found.max() <= max(SURPRISE * expected, MATERIAL * proof.doubt):
+                # While the gap is mostly doubt, another start would not narrow it.
+                if (stalled and proof.mostly_known) or not self._tighten(proof, pool, budget):
                     return
 
     def _keep(self, proof: Proof) -> None:

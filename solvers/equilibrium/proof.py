@@ -14,12 +14,16 @@ from cournet.solvers.response.response import Question
 NEAR = 0.05
 """A proof is tight enough when its bound is within this share of the gain that is known to be there."""
 
+LITTLE_DOUBT = 0.5
+"""Once the doubt is under this share of the gain that is known, a better profile is worth more than a tighter proof."""
+
 
 class Proof:
     """`moves` holds the dispatch at each firm's best known deviation."""
 
     def __init__(self, referee: Referee, present: Clearing, moves: list[Clearing], budget: Budget) -> None:
         market, self.referee, self.present = referee.market, referee, present
+        self.begun = budget.elapsed
         self.profits = market.profits(present.q, present.price)
         self._precision = np.array([referee.precision(firm, present) for firm in range(len(moves))])
         self.attempts = [
@@ -42,6 +46,11 @@ class Proof:
         """Whether no known deviation keeps the profile from being accepted."""
         enough = (1 - 2 * NEAR) * self.referee.enough(self.present)
         return bool(np.all(self.found <= np.maximum(self.referee.allowed(self.present), enough)))
+
+    @property
+    def mostly_known(self) -> bool:
+        """Whether the gap is mostly a true gain, and one that keeps the profile from being accepted."""
+        return not self.stands and self.doubt < LITTLE_DOUBT * self.found.max()
 
     def tighten(self, pool: Executor, firms: int, budget: Budget) -> int:
         """One stint for at most so many firms, the loosest first. Returns how many needed one.
