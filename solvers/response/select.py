@@ -22,7 +22,7 @@ LEAST_PORTFOLIO_GRID = 50
 
 def reduced_first(market: Market, firm: int) -> bool:
     """Whether `auto` gives this firm's questions to the reduced engine without a look at its regimes."""
-    return _has_portfolio(market, firm) and is_large(market)
+    return has_portfolio(market, firm) and is_large(market)
 
 
 def is_large(market: Market) -> bool:
@@ -35,7 +35,8 @@ def suits_reduced(market: Market) -> bool:
     return market.network.size >= LEAST_PORTFOLIO_GRID and not market.case.has_losses
 
 
-def _has_portfolio(market: Market, firm: int) -> bool:
+def has_portfolio(market: Market, firm: int) -> bool:
+    """Whether the firm is at so many buses of a grid that the reduced engine is likely to be the quickest."""
     return _buses(market, firm) >= MANY_BUSES and suits_reduced(market)
 
 
@@ -94,7 +95,7 @@ def _in_turn(question: Question) -> Response:
     engines: list[Callable[[Question], Response]] = [partial(regions.respond, most_regions=most), _by_mip]
     if reduced_first(market, question.firm):
         engines[0] = _by_reduced
-    elif _has_portfolio(market, question.firm):
+    elif has_portfolio(market, question.firm):
         engines.insert(1, _by_reduced)
     best = engines[0](question)
     for engine in engines[1:]:

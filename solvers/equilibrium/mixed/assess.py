@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from cournet.solvers.response import zonal
 from cournet.solvers.response.fallback import cheap_bound
 from cournet.solvers.response.realise import profit_of
 from cournet.solvers.response.response import Question, Response
-from cournet.solvers.response.select import reduced_first
+from cournet.solvers.response.select import EARLY_HAND_OVER, has_portfolio, reduced_first
 
 ENGINE = "regions"
 
@@ -158,12 +159,26 @@ def _by_zones(question: Question, mixture: Mixture, present: float, enough: floa
 
 def respond(question: Question, mixture: Mixture, present: float) -> MixedResponse:
     """The firm's global best response to its rivals' mixture, given the expected profit that it has now."""
-    market, own = question.market, question.market.unit_firm == question.firm
-    rivals, chances = mixture.scenarios(without=[question.firm])
-    questions = [replace(question, q=np.where(own, question.q, q), present=None) for q in rivals]
-    floors = np.full(len(chances), -np.inf)
-    if reduced_first(market, question.firm) and len(chances) <= MOST_COPIES:
-        return _by_reduced(question, np.array([each.q for each in questions]), chances, present)
+    market, firm = question.market, question.firm
+    rivals, chances = mixture.scenarios(without=[firm])
+    profiles = np.where(market.unit_firm == firm, question.q, rivals)
+    by_overlay = partial(_by_overlay, question, mixture, profiles, chances, present)
+    if not has_portfolio(market, firm) or len(chances) > MOST_COPIES:
+        return by_overlay(MOST_REGIONS)
+    if reduced_first(market, firm):
+        return _by_reduced(question, profiles, chances, present)
+    # As against pure rivals: a short survey, and a full one only where the reduced engine has no bound.
+    found = by_overlay(EARLY_HAND_OVER * len(chances))
+    if found.bound is None:
+        found = _by_reduced(question, profiles, chances, present)
+    return by_overlay(MOST_REGIONS) if found.bound is None else found
+
+
+def _by_overlay(
+    question: Question, mixture: Mixture, profiles: Floats, chances: Floats, present: float, most_regions: int
+) -> MixedResponse:
+    market, floors = question.market, np.full(len(chances), -np.inf)
+    questions = [replace(question, q=q, present=None) for q in profiles]
     if (informed := _informed(questions)) is not None:
         tops, here = informed
         if (bound := float(chances @ tops)) <= present + question.gap:
@@ -171,7 +186,7 @@ def respond(question: Question, mixture: Mixture, present: float) -> MixedRespon
         # Outputs that earn less than this in one scenario fall short even with the best of every other.
         floors = np.minimum(tops - (bound - present) / chances, here)
     try:
-        pieces = survey(questions, chances, floors)
+        pieces = survey(questions, chances, floors, most_regions)
         space = pieces.space
         overlay = Overlay(pieces, present / space.money, question.gap / space.money)
         overlay.run(question.budget)

@@ -96,10 +96,10 @@ class _Survey(Search):
             raise Breakdown(self.doubt)
 
 
-def survey(questions: list[Question], chances: Floats, floors: Floats) -> ScenarioRegions:
+def survey(questions: list[Question], chances: Floats, floors: Floats, most: int) -> ScenarioRegions:
     """The regions of every scenario in which profit reaches its floor, as it must at the outputs in its question."""
     found: list[list[tuple[Any, ...]]] = []
-    edged, left = [], MOST_REGIONS
+    edged, left = [], min(most, MOST_REGIONS)
     for question, floor in zip(questions, floors.tolist(), strict=True):
         if question.budget.expired:
             raise Unproved("the search was stopped")

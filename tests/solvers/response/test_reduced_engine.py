@@ -14,6 +14,7 @@ from cournet.solvers.backends.highs import Lp
 from cournet.solvers.budget import Budget
 from cournet.solvers.dispatch.clear import try_clear
 from cournet.solvers.equilibrium.mixed import assess
+from cournet.solvers.equilibrium.mixed.mixture import Mixture
 from cournet.solvers.equilibrium.mixed.strategy import read_mixture
 from cournet.solvers.response.reduced.dips import Dips
 from cournet.solvers.response.reduced.duality import Box
@@ -130,3 +131,16 @@ def test_against_a_mixture_it_agrees_with_the_survey_of_regimes():
             assert ours.bound is None or ours.bound >= theirs.profit - question.gap / 100, seed
             compared += ours.bound is not None and ours.bound <= theirs.profit + 2 * question.gap
     assert compared > 25
+
+
+def test_it_takes_over_a_portfolio_from_a_long_survey_and_agrees_with_the_whole_one(monkeypatch):
+    market = Market(case := with_owners(network("ieee118-4x3"), 2, 4))
+    q = market.profile(halfway(case))
+    mixture = Mixture.pure(q, market.unit_firm).joined(1, 0.9 * q * (market.unit_firm == 1), 0.4)
+    present = assess.expected_profit(market, mixture, 0, q)[1]
+    question = Question(market, 0, q, None, 1e-5 * present, Budget())
+    ours = assess.respond(question, mixture, present)
+    monkeypatch.setattr(assess, "MOST_COPIES", 0)
+    theirs = assess.respond(question, mixture, present)
+    assert (ours.engine, theirs.engine) == ("reduced", "regions")
+    assert theirs.profit - question.gap / 100 <= ours.bound <= theirs.bound + question.gap
