@@ -79,7 +79,7 @@ def _beaten(result: BestResponse, profit: float, market: Market) -> bool:
         return profit > -math.inf
     if result.bound is None:
         return False
-    size = max(1e-6 * market.power_scale * market.price_scale, *map(abs, result.profit.values()))
+    size = max([1e-6 * market.power_scale * market.price_scale, *map(abs, result.profit.values())])
     return profit > result.bound + DEFAULT_TOLERANCE * size
 
 
