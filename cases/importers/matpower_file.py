@@ -250,10 +250,14 @@ class _Reader:
                     raise InputError(f"{self.path}: {name} has more rows than the limit of {MAX_CASE_ROWS:,}")
         check_case_size(self.path, buses=len(rows) if name == "bus" else 0)
         parts = [self._row(name, row, line) for row, line in zip(rows, lines, strict=True)]
-        self.space.spelt_out(len(rows), sum(len(part) for part in parts if isinstance(part, array)))
+        plain = [part for part in parts if isinstance(part, array)]
+        self.space.spelt_out(len(rows), sum(map(len, plain)))
 
         def value() -> Matrix:
             self.space.spend(STEP_WORK * len(parts))
+            if len(plain) == len(parts) and len(set(map(len, plain))) == 1 and plain[0]:
+                self.space.make(len(plain), len(plain[0]))
+                return np.frombuffer(bytearray().join(plain)).reshape(len(plain), -1)
             pairs = zip(parts, lines, strict=True)
             blocks = [(np.frombuffer(part)[None] if isinstance(part, array) else part(), at) for part, at in pairs]
             if not (blocks := [(block, at) for block, at in blocks if block.size]):

@@ -7,8 +7,6 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cournet.cases.importers.cost_curves import CostCurve, piecewise
 from cournet.cases.importers.draft import NOT_IN_DC, Draft
@@ -158,6 +156,10 @@ class _Converter:
 
     def _drop_unsupplied(self) -> None:
         """pandapower switches off whatever no line joins to an external grid or a slack generator."""
+        # SciPy takes longer to load than most grids take to import, and the other formats do without it.
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
         slacks = self.tables["ext_grid"] + [row for row in self.tables["gen"] if row.flag("slack", False)]
         index = {name: at for at, name in enumerate(self.demand)}
         fed = [index[bus] for row in slacks if row.flag("in_service", True) and (bus := row.text("bus")) in index]

@@ -37,7 +37,7 @@ def _text(value: Any) -> Any:
 def checked_name(value: str) -> str:
     if not value.strip():
         raise ValueError("a name must not be empty")
-    if any(letter < " " or letter == "\x7f" for letter in value):
+    if not value.isprintable() and any(letter < " " or letter == "\x7f" for letter in value):
         raise ValueError("a name must not hold control characters")
     return value.strip()
 
