@@ -14,8 +14,7 @@ def solve_pure(search: Search) -> Certificate:
     """Run the search, look for other equilibria, and certify the one that is picked."""
     if (best := search.run()) is None:
         return no_dispatch(search.market, search.budget, search.method.name)
-    best = search.referee.completed(best)
-    settled = last_resort(search, best)
+    best, settled = last_resort(search, search.referee.completed(best))
     if settled is not None and settled.status != "equilibrium":
         return settled
     if settled is not None:
@@ -31,10 +30,16 @@ def solve_pure(search: Search) -> Certificate:
     return result
 
 
-def last_resort(search: Search, best: Assessment) -> Certificate | None:
-    """Where best responses have failed and the method allows it: what a short complete search settles, if anything."""
-    if best.accepted or not search.can_survey or search.budget.expired:
-        return None
-    from cournet.solvers.equilibrium.listing.entry import settle
+def last_resort(search: Search, best: Assessment) -> tuple[Assessment, Certificate | None]:
+    """Where best responses have failed: the best profile, and what a short complete search settles, if anything.
 
-    return settle(search.referee, search.budget, best)
+    Only if that settles nothing does play start once more.
+    """
+    if best.accepted or search.budget.expired:
+        return best, None
+    if search.can_survey:
+        from cournet.solvers.equilibrium.listing.entry import settle
+
+        if (settled := settle(search.referee, search.budget, best)) is not None:
+            return best, settled
+    return search.from_minimum(best), None

@@ -95,14 +95,21 @@ class Search:
             self._play_radial(competitive)
             return self.best
         usual = LOSSY_STARTS if self.shortcuts and not self.has_regimes else STARTS
-        small = self.shortcuts and self.has_regimes and self.market.network.size < LARGE and not self.starts.count
-        for start in chain(islice(self._starts(competitive), self.starts.count or usual), [self.market.lower] * small):
+        for start in islice(self._starts(competitive), self.starts.count or usual):
             self._start_from(start)
             if self.finished:
                 break
         if self.best is None or self.best.clearing is None:
             self.consider(competitive)
         return self.best
+
+    def from_minimum(self, best: Assessment) -> Assessment:
+        """The better of `best` and, on a small network, where play leads from every unit's minimum."""
+        small = self.shortcuts and self.has_regimes and not self.radial and self.market.network.size < LARGE
+        self.best = best
+        if small and not self.starts.count and not self.finished:
+            self._play(self.market.lower)
+        return self.referee.completed(self.best) if self.best is not best else best
 
     def restarted(self, start: Floats, budget: Budget) -> Assessment | None:
         """Where play comes to rest from one more start, if it does. The best profile is left as it is."""

@@ -67,7 +67,7 @@ def _settled(pure: Search, best: Assessment, budget: Budget) -> tuple[Assessment
     if best.status == "undecided" and pure.budget.expired and not budget.expired:
         best = pure.referee.assess(best.q, budget)
     pure.budget = budget.share(pure.pure_share)
-    settled = last_resort(pure, best)
+    best, settled = last_resort(pure, best)
     if settled is not None and settled.status == "equilibrium":
         return pure.referee.assess(pure.market.profile(settled.output), budget), False
     return best, settled is not None
