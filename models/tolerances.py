@@ -377,6 +377,9 @@ DESCENT_PROBE = 1e-6
 USABLE_GAP = 1e-3
 """Where no gap is asked for and no equilibrium turns up, a search on a small market is content with this one."""
 
+COARSE_GAP = 1e-2
+"""Where no gap is asked for, a search that has proved this one does not go on to work of many times the cost."""
+
 HELD_BY_WALL = 1e-5
 """A peak of profit within this share of the power scale of a regime's wall is taken to be held by it."""
 

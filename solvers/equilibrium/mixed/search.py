@@ -13,7 +13,7 @@ import numpy as np
 
 from cournet.models.arrays import Floats
 from cournet.models.errors import SolverError
-from cournet.models.tolerances import DUST, FINITE_GAME_SHARE, NEWCOMER, USABLE_GAP
+from cournet.models.tolerances import COARSE_GAP, DUST, FINITE_GAME_SHARE, NEWCOMER, USABLE_GAP
 from cournet.solvers.budget import Budget
 from cournet.solvers.equilibrium.assess import GAP_SHARE, Referee
 from cournet.solvers.equilibrium.local import Game
@@ -52,8 +52,8 @@ LATTICES, LATTICE_STEPS = (30, 90, 270, 810), 10
 LATTICE_SHARE = 0.03
 """A gain on a lattice of this share of the best proved one is slight beside what can be gained off it."""
 
-LARGE_LATTICE, COARSE_GAP = 250, 0.01
-"""A finer lattice cuts the gap to a third for nine times the combinations. From so many on, this gap will do unless a
+LARGE_LATTICE = 250
+"""A finer lattice cuts the gap to a third for nine times the combinations. From so many on, COARSE_GAP will do unless a
 gap or a number of rounds was asked for."""
 
 
