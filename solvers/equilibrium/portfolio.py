@@ -203,9 +203,9 @@ class PortfolioSearch(Search):
             trials = [[attempt.clearing.q, *known] for attempt, known in zip(proof.attempts, trials, strict=True)]
             aim = max(LOOSE_SHARE * referee.enough(proof.present), float(referee.allowed(proof.present).min()))
             found = compromise(referee, proof.present.q, trials, aim, budget.share(DESCENT_SHARE))
-            stalled = found is None or found.gain > PROGRESS * proof.found.max()
-            expected = float(proof.found.max()) if found is None or stalled else found.gain
-            if found is not None and not stalled:
+            stalled, expected = True, float(proof.found.max())
+            if found is not None and found.gain <= PROGRESS * expected:
+                stalled, expected = False, found.gain
                 budget.say(f"a compromise lowers the largest known gain from {proof.found.max():.4g} to {expected:.4g}")
                 trials = [[peak.q for peak in peaks] for peaks in found.peaks]
                 self._keep(proof := Proof(referee, found.present, [peaks[0] for peaks in found.peaks], self.budget))
